@@ -1,0 +1,88 @@
+"""Learn and teach distributed transactions.
+
+Write a protocol once, as plain handlers on a `Node`. Then `simulate` it, `check` it against
+every failure, and play it on the `Stage`. The names in `__all__` are the public interface.
+"""
+
+import pkgutil
+from typing import TYPE_CHECKING, Any
+
+from dtx.core.errors import DtxError
+from dtx.core.log import Log, Record
+from dtx.core.message import Message
+from dtx.core.node import Node
+from dtx.core.protocol import CommitProtocol
+from dtx.engine import catalog as _catalog
+from dtx.engine import display as _display
+from dtx.engine.catalog import load_protocol
+from dtx.engine.checker.check import check
+from dtx.engine.checker.result import CheckResult
+from dtx.engine.machine import StateMachine, state_machine
+from dtx.engine.runs.trace import Trace
+from dtx.engine.runs.trace_file import load_trace
+from dtx.engine.scenarios.reading import load_scenario
+from dtx.engine.scenarios.scenario import Scenario
+from dtx.engine.scenarios.simulator import simulate
+
+if TYPE_CHECKING:
+    from dtx.course.exercises import exercise
+    from dtx.course.predictions import predict
+    from dtx.course.source import show_source
+    from dtx.widgets.stage import Stage
+
+__all__ = [
+    "CheckResult",
+    "CommitProtocol",
+    "DtxError",
+    "Log",
+    "Message",
+    "Node",
+    "Record",
+    "Scenario",
+    "Stage",
+    "StateMachine",
+    "Trace",
+    "check",
+    "exercise",
+    "load_protocol",
+    "load_scenario",
+    "load_trace",
+    "predict",
+    "show_source",
+    "simulate",
+    "state_machine",
+]
+
+# The upper rooms are named here and imported at first use, so `import dtx` loads no Jupyter.
+_catalog.SHIPPED.update(
+    {
+        name: f"dtx.commit.{name.replace('-', '_')}"
+        for name in ("one-phase", "two-phase", "presumed-abort", "lamport")
+    }
+)
+_display.RENDERERS.update(
+    {
+        "sequence": "dtx.diagrams.sequence:sequence_svg",
+        "trace": "dtx.diagrams.reports:trace_html",
+        "check": "dtx.diagrams.reports:check_html",
+        "machine": "dtx.diagrams.machine:machine_html",
+        "machine-svg": "dtx.diagrams.machine:machine_svg",
+        "machine-dot": "dtx.diagrams.machine:machine_dot",
+    }
+)
+_LAZY = {
+    "Stage": "dtx.widgets.stage",
+    "exercise": "dtx.course.exercises",
+    "predict": "dtx.course.predictions",
+    "show_source": "dtx.course.source",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name not in _LAZY:
+            raise AttributeError(f"module 'dtx' has no attribute {name!r}")
+        return pkgutil.resolve_name(f"{_LAZY[name]}:{name}")
+
+    def __dir__() -> list[str]:
+        return sorted(__all__)

@@ -1,0 +1,5 @@
+import sys
+
+from dtx.cli.main import main
+
+sys.exit(main())

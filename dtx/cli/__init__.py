@@ -1,0 +1,1 @@
+"""The `dtx` command: one file for each subcommand."""

@@ -1,0 +1,6 @@
+"""The exit codes."""
+
+FINE = 0
+FOUND_SOMETHING = 1
+BAD_INPUT = 2
+INCOMPLETE = 3

@@ -1,0 +1,40 @@
+"""copy the course to a folder of your own, and open it in JupyterLab"""
+
+import os
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from dtx.cli import exits
+from dtx.course.copying import LAB_SETTINGS, START_PAGE, copy_course, default_folder
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("folder", nargs="?", type=Path, metavar="DIR", help="default: dtx-course")
+    parser.add_argument("--copy-only", action="store_true", help="do not start JupyterLab")
+    parser.add_argument("--port", type=int, help="for JupyterLab to listen on")
+    parser.epilog = "Other options go to JupyterLab, written as --no-browser or --option=value."
+
+
+def main(options: Namespace) -> int:
+    folder = (options.folder or default_folder()).resolve()
+    for path in copy_course(folder):
+        print(f"Kept your {path}, though there is a newer one. Rename yours to get it.")
+    print(f"Your copy of the course is in {folder}", flush=True)
+    if options.copy_only:
+        return exits.FINE
+
+    from jupyterlab.labapp import LabApp
+
+    is_root = hasattr(os, "geteuid") and os.geteuid() == 0
+    os.chdir(folder)
+    LabApp.launch_instance(  # type: ignore[no-untyped-call]
+        [
+            f"--ServerApp.root_dir={folder}",
+            f"--LabApp.default_url=/lab/tree/{START_PAGE}",
+            f"--LabApp.app_settings_dir={LAB_SETTINGS}",
+            *([] if options.port is None else [f"--port={options.port}"]),
+            *(["--allow-root"] if is_root else []),
+            *options.for_jupyter,
+        ]
+    )
+    return exits.FINE

@@ -1,0 +1,34 @@
+"""The ways in which `check` and `run` can hand over a run."""
+
+import json
+from argparse import ArgumentParser, Namespace
+from typing import Any
+
+from dtx.engine.files import write_text
+from dtx.engine.runs.trace import Trace
+from dtx.engine.runs.trace_file import step_data
+
+
+def add_output_arguments(parser: ArgumentParser, what: str) -> None:
+    parser.add_argument("--svg", metavar="FILE", help=f"draw {what} as a sequence diagram")
+    parser.add_argument("--save", metavar="FILE", help=f"save {what}, to replay with dtx run")
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+
+
+def report(options: Namespace, text: str, facts: dict[str, Any], trace: Trace | None) -> None:
+    if trace is not None and options.svg:
+        write_text(options.svg, trace.svg() + "\n")
+    if trace is not None and options.save:
+        trace.save(options.save)
+    if options.json:
+        violation = None if trace is None else trace.violation
+        facts = facts | {
+            "property": violation and violation.property,
+            "explanation": violation and str(violation),
+            "trace": [] if trace is None else [step_data(step) for step in trace],
+        }
+        print(json.dumps(facts))
+        return
+    print(text)
+    if trace is None and (options.svg or options.save):
+        print("There is no counterexample, so no file was written.")

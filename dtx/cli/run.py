@@ -1,0 +1,29 @@
+"""simulate a scenario, or replay a saved run"""
+
+from argparse import ArgumentParser, Namespace
+
+from dtx.cli import exits
+from dtx.cli.output import add_output_arguments, report
+from dtx.engine.files import read_text
+from dtx.engine.runs.trace_file import load_trace
+from dtx.engine.scenarios.reading import load_scenario
+from dtx.engine.scenarios.simulator import simulate
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("file", help="a scenario (TOML) or a saved run (JSON)")
+    parser.add_argument("--protocol", help="use this protocol instead of the one that is named")
+    add_output_arguments(parser, "the run")
+
+
+def main(options: Namespace) -> int:
+    if read_text(options.file).lstrip().startswith("{"):  # no TOML starts like that
+        trace = load_trace(options.file).replay(options.protocol)
+    else:
+        scenario = load_scenario(options.file)
+        trace = simulate(options.protocol or scenario, scenario=scenario)
+    shown = ("outcomes", "messages", "forced_writes", "elapsed", "in_doubt", "notes")
+    report(options, str(trace), {name: getattr(trace, name) for name in shown}, trace)
+    if trace.violation:
+        return exits.FOUND_SOMETHING
+    return exits.INCOMPLETE if trace.cut_off else exits.FINE

@@ -1,0 +1,52 @@
+"""What a handler does, as data.
+
+A handler performs no I/O. Each `send`, `force` and `decide` only adds an effect to a list,
+and whoever drives the node carries the list out, or a prefix of it if the site crashes.
+"""
+
+from dataclasses import dataclass, field
+from typing import Literal, Protocol
+
+from dtx.core.frozen import Frozen
+from dtx.core.places import Place
+
+Verb = Literal[
+    "send", "write", "force", "flush", "decide", "vote", "read-only", "suspect", "choose"
+]
+
+# These ask something of the world instead of changing it. The answer is in `what`.
+QUESTIONS = ("vote", "read-only", "suspect", "choose")
+
+
+@dataclass(frozen=True)
+class Effect:
+    verb: Verb
+    what: str
+    """The kind of message or record, the outcome, or the answer to a question."""
+    to: str = ""
+    fields: str = ""
+    """The fields of a message or record, as text."""
+    place: Place | None = field(default=None, compare=False)
+    payload: Frozen = field(default=None, compare=False, repr=False)
+
+    @property
+    def label(self) -> str:
+        return f"{self.what}({self.fields})" if self.fields else self.what
+
+
+class Host(Protocol):
+    """The site that a node runs on. It collects effects and answers questions."""
+
+    name: str
+    coordinator: str
+    participants: tuple[str, ...]
+
+    def send(self, to: str, kind: str, fields: dict[str, object]) -> None: ...
+    def append(self, kind: str, fields: dict[str, object], forced: bool) -> None: ...
+    def flush(self) -> None: ...
+    def looked_for(self, kind: str) -> None: ...
+    def decide(self, outcome: str) -> None: ...
+    def can_commit(self) -> bool: ...
+    def read_only(self) -> bool: ...
+    def suspects(self, name: str) -> bool: ...
+    def choose(self, options: tuple[object, ...]) -> int: ...

@@ -1,0 +1,40 @@
+"""The two ways to use dtx wrongly, and the help that their messages give."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class DtxError(ValueError):
+    """Bad input. The message names the cause and is meant to be shown as it is."""
+
+    def _render_traceback_(self) -> list[str]:
+        # IPython asks for this. Our frames would only bury the message.
+        return [f"{type(self).__name__}: {self}"]
+
+
+class Slip(Exception):
+    """A handler broke one of the rules that handlers live by."""
+
+
+def closest(word: str, known: Iterable[str], likeness: float = 0.7) -> str | None:
+    by_lower_case = {name.lower(): name for name in sorted(known)}
+    matches = get_close_matches(word.lower(), by_lower_case, n=1, cutoff=likeness)
+    return by_lower_case[matches[0]] if matches else None
+
+
+def unknown(what: str, word: object, known: Iterable[str]) -> str:
+    """Say that `word` is not one of `known`, and what was probably meant."""
+    names = list(known)
+    match = closest(str(word), names)
+    guess = f" Did you mean {match!r}?" if match else ""
+    return f"Unknown {what} {word!r}.{guess} Choose from: {', '.join(names)}."
+
+
+def listed(words: Iterable[str]) -> str:
+    """Join words as a sentence does: "a, b and c"."""
+    *rest, last = list(words) or [""]
+    return f"{', '.join(rest)} and {last}" if rest else last
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"

@@ -1,0 +1,71 @@
+"""Lines of source code, so that a message can point at the reader's own."""
+
+import linecache
+import os
+import sysconfig
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cache
+from types import CodeType, FrameType
+from weakref import WeakSet
+
+_PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
+_MACHINERY = tuple(_PACKAGE + room + os.sep for room in ("core", "engine"))
+_LIBRARIES = (
+    "<frozen",
+    *(sysconfig.get_path(name) + os.sep for name in ("stdlib", "purelib", "platlib")),
+)
+
+# Code that an assignment hands out stands in the student's notebook, but is not theirs.
+handed_out: WeakSet[CodeType] = WeakSet()
+
+
+@dataclass(frozen=True)
+class Place:
+    function: str
+    line: int
+    text: str
+    own: bool
+
+    def __str__(self) -> str:
+        if self.own:
+            return f"your {self.function}(), line {self.line}"
+        return f"{self.function}()"
+
+
+@cache
+def is_protocol_file(filename: str) -> bool:
+    """Whether handlers may come from this file: a user's or a shipped protocol's."""
+    if filename.startswith(_PACKAGE):
+        return not filename.startswith(_MACHINERY)
+    return not filename.startswith(_LIBRARIES)
+
+
+def is_shipped(code: CodeType) -> bool:
+    return code.co_filename.startswith(_PACKAGE)
+
+
+def nested_code(code: CodeType) -> list[CodeType]:
+    """A function's code with that of the lambdas and comprehensions in it."""
+    inner = [constant for constant in code.co_consts if isinstance(constant, CodeType)]
+    return [code, *(found for constant in inner for found in nested_code(constant))]
+
+
+def place_at(code: CodeType, line: int) -> Place:
+    names = [name for name in code.co_qualname.split(".") if not name.startswith("<")]
+    return Place(
+        function=names[-1] if names else code.co_name,
+        line=line,
+        text=linecache.getline(code.co_filename, line).strip(),
+        own=not is_shipped(code) and code not in handed_out,
+    )
+
+
+def most_telling(stack: Iterable[tuple[FrameType, int]]) -> Place | None:
+    """Of a stack, innermost first, the reader's own line if there is one."""
+    places = [
+        place_at(frame.f_code, line)
+        for frame, line in stack
+        if is_protocol_file(frame.f_code.co_filename)
+    ]
+    return next((place for place in places if place.own), places[0] if places else None)

@@ -1,0 +1,1 @@
+"""What the chapters need beside the engine: predictions, exercises, and a copy to work in."""

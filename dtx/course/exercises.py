@@ -1,0 +1,19 @@
+"""Checks an answer to one of the chapters' exercises."""
+
+from dtx.core.errors import DtxError, unknown
+from dtx.course import commit_exercises
+from dtx.course.verdicts import Verdict, not_yet
+
+_EXERCISES = commit_exercises.EXERCISES
+
+
+def exercise(name: str, answer: object) -> Verdict:
+    """A wrong or unfinished answer raises nothing, so that "Run All" reaches the end."""
+    if name not in _EXERCISES:
+        raise DtxError(unknown("exercise", name, _EXERCISES))
+    if answer is ...:
+        return not_yet("Put your answer in place of the three dots.")
+    try:
+        return _EXERCISES[name](answer)
+    except DtxError as error:
+        return not_yet(str(error))

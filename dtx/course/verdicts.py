@@ -1,0 +1,35 @@
+"""What an exercise says about an answer."""
+
+from dataclasses import dataclass
+
+from dtx.diagrams.markup import joined
+from dtx.diagrams.reports import banner, run_html
+from dtx.engine.runs.trace import Trace
+
+
+@dataclass(frozen=True, repr=False)
+class Verdict:
+    solved: bool
+    lines: tuple[str, ...]
+    trace: Trace | None = None
+
+    def __bool__(self) -> bool:
+        return self.solved
+
+    def __repr__(self) -> str:
+        return "\n".join([self._headline(), *self.lines])
+
+    def _repr_html_(self) -> str:
+        words = banner("good" if self.solved else "unsure", self._headline(), self.lines)
+        return joined(words, "" if self.trace is None else run_html(self.trace))
+
+    def _headline(self) -> str:
+        return "Solved." if self.solved else "Not yet."
+
+
+def solved(*lines: str, trace: Trace | None = None) -> Verdict:
+    return Verdict(True, lines, trace)
+
+
+def not_yet(*lines: str, trace: Trace | None = None) -> Verdict:
+    return Verdict(False, lines, trace)

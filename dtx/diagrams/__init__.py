@@ -1,0 +1,1 @@
+"""A trace or a graph goes in; SVG or HTML comes out."""

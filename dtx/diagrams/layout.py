@@ -1,0 +1,207 @@
+"""Decides where everything in a sequence diagram goes. Time runs down the page."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import groupby
+from typing import NamedTuple
+
+from dtx.core.effects import Effect
+from dtx.diagrams.routes import Point, route
+from dtx.engine.runs.folding import Fold, folded
+from dtx.engine.runs.sentences import deed, own_lines, sentence
+from dtx.engine.runs.steps import Step, periods_in_doubt
+from dtx.engine.runs.trace import Trace
+
+LETTER_WIDTH = 6.9
+BOX_HEIGHT = 19
+LONGEST_LABEL = 34
+TOP = 44
+_LABEL_HEIGHT = 14
+_MARGIN = 30
+_NARROWEST_COLUMN = 185
+_BOX_ROW, _ARROW_ROW = 23, 13
+_SHORT_OF_THE_SITE = 22
+
+
+class Box(NamedTuple):
+    """Something that happens at one site, or a label on an arrow."""
+
+    style: str
+    text: str
+    x: float
+    y: float
+
+    @property
+    def shown(self) -> str:
+        too_long = len(self.text) > LONGEST_LABEL
+        return self.text[: LONGEST_LABEL - 1] + "…" if too_long else self.text
+
+    @property
+    def width(self) -> float:
+        return len(self.shown) * LETTER_WIDTH + (6 if self.style.startswith("label") else 16)
+
+    @property
+    def height(self) -> float:
+        return _LABEL_HEIGHT if self.style.startswith("label") else BOX_HEIGHT
+
+    def overlaps(self, other: "Box") -> bool:
+        across = abs(self.x - other.x) < (self.width + other.width) / 2
+        return across and abs(self.y - other.y) < (self.height + other.height) / 2
+
+
+class Arrow(NamedTuple):
+    fate: str
+    """One of "delivered", "lost" and "in flight"."""
+    text: str
+    points: list[Point]
+
+
+class Row(NamedTuple):
+    number: int
+    top: float
+    bottom: float
+    told: str
+    own_lines: str
+
+
+class Span(NamedTuple):
+    x: float
+    top: float
+    bottom: float
+
+
+@dataclass
+class _Send:
+    effect: Effect
+    x: float
+    y: float | None
+    """None if it happened in a folded stretch."""
+
+
+class Layout:
+    def __init__(self, trace: Trace) -> None:
+        labels = [effect.label for step in trace for effect in step.effects]
+        longest = min(LONGEST_LABEL, max(map(len, labels), default=0) + len(" (in flight)"))
+        self.column = max(_NARROWEST_COLUMN, longest * LETTER_WIDTH + 58)
+        self.x = {
+            site: _MARGIN + 62 + self.column * index + (self.column - _NARROWEST_COLUMN) / 2
+            for index, site in enumerate(trace.sites)
+        }
+        self.boxes: list[Box] = []
+        self.arrows: list[Arrow] = []
+        self.rows: list[Row] = []
+        self.folds: list[tuple[float, str]] = []
+        self.outages: list[Span] = []
+        self._y: float = TOP
+        self._sends: list[_Send] = []
+        self._down_since: dict[str, float] = {}
+        self._effect_y: dict[tuple[int, int], float] = {}
+        self._last_fold_y: float = TOP
+        doubts = periods_in_doubt(trace.steps, trace.sites[1:])
+        self._doubt_begins = {doubt.begins[0] for doubt in doubts}
+
+        for item in folded(trace.steps):
+            if isinstance(item, Fold):
+                self._add_fold(item)
+            else:
+                self._add_step(item)
+        for flight in dict.fromkeys(trace.in_flight):
+            self._add_arrow("in flight", flight, None)
+
+        self.bottom = self._y + 22
+        self.outages += [Span(self.x[s], y, self.bottom) for s, y in self._down_since.items()]
+        self.doubts = [
+            Span(
+                self.x[doubt.site],
+                self._effect_y[doubt.begins],
+                self._effect_y[doubt.ends] if doubt.ends else self.bottom,
+            )
+            for doubt in doubts
+        ]
+        edges = [box.x + box.width / 2 for box in self.boxes]
+        self.right = max([max(self.x.values()) + 62, *edges]) + 8
+        self.left = min([0.0, *(box.x - box.width / 2 - _MARGIN for box in self.boxes)])
+
+    def _row(self, height: float) -> float:
+        self._y += height
+        return self._y - height / 2
+
+    def _box(self, style: str, text: str, site: str) -> float:
+        self.boxes.append(Box(style, text, self.x[site], self._row(_BOX_ROW)))
+        return self.boxes[-1].y
+
+    def _add_step(self, step: Step) -> None:
+        top, action, sends_before = self._y, step.action, len(self._sends)
+        if action.kind == "deliver":
+            self._add_arrow("delivered", step.flights[0], self._row(_ARROW_ROW), step.again)
+        elif action.kind == "drop":
+            for flight in step.flights:
+                self._add_arrow("lost", flight, self._row(_ARROW_ROW + 4))
+        elif action.kind == "duplicate":
+            self._box("note", f"{step.letters[0].kind} duplicated", step.site)
+        elif action.kind in ("timeout", "restart"):
+            y = self._box(action.kind, action.kind, step.site)
+            if step.site in self._down_since:
+                self.outages.append(Span(self.x[step.site], self._down_since.pop(step.site), y))
+        for index, effect in enumerate(step.effects):
+            self._effect_y[step.number, index] = self._add_effect(effect, step.site)
+        self._untangle(self._sends[sends_before:], step)
+        if step.number in self._doubt_begins:
+            self._box("doubt", "in doubt", step.site)
+        if step.failure:
+            self._box("crash", "error", step.site)
+        if action.crashes:
+            lost = f", loses {', '.join(step.lost_records)}" if step.lost_records else ""
+            self._down_since[step.site] = self._box("crash", f"crash{lost}", step.site)
+        self._y = max(self._y, top + 16) + 4
+        self.rows.append(Row(step.number, top, self._y - 4, sentence(step), own_lines(step)))
+
+    def _untangle(self, sends: list[_Send], step: Step) -> None:
+        """Within a broadcast the farthest arrow takes the top row, so that they do not cross."""
+        for (verb, _), group in groupby(step.effects, lambda effect: (effect.verb, effect.what)):
+            if verb == "send":
+                size = len(list(group))
+                broadcast, sends = sends[:size], sends[size:]
+                rows = [send.y for send in broadcast]
+                broadcast.sort(key=lambda send: -abs(self.x[send.effect.to] - send.x))
+                for send, y in zip(broadcast, rows, strict=True):
+                    send.y = y
+
+    def _add_effect(self, effect: Effect, site: str) -> float:
+        if effect.verb == "send":
+            self._sends.append(_Send(effect, self.x[site], y := self._row(_ARROW_ROW + 3)))
+            return y
+        if effect.verb in ("force", "flush", "write"):
+            style = "write" if effect.verb == "write" else "force"
+            return self._box(style, f"{effect.verb} {effect.label}", site)
+        if effect.verb == "decide":
+            return self._box(effect.what, f"decide {effect.what}", site)
+        if (effect.verb, effect.what) in (("vote", "yes"), ("read-only", "no"), ("suspect", "no")):
+            return self._y  # the usual answer
+        return self._box("note", deed(effect).removeprefix("finds it "), site)
+
+    def _add_fold(self, fold: Fold) -> None:
+        self.folds.append((self._row(34), str(fold)))
+        self._last_fold_y = self._row(_ARROW_ROW)
+        for step, index, effect in _effects(fold):
+            self._effect_y[step.number, index] = self._last_fold_y
+            if effect.verb == "send":
+                self._sends.append(_Send(effect, self.x[step.site], None))
+
+    def _add_arrow(self, fate: str, flight: int, y: float | None, again: bool = False) -> None:
+        send = self._sends[flight]
+        if send.y is None and y is None:
+            return
+        start = self._last_fold_y if send.y is None else send.y
+        x = self.x[send.effect.to]
+        if fate != "delivered":
+            x += _SHORT_OF_THE_SITE if x <= send.x else -_SHORT_OF_THE_SITE
+        remark = " (copy)" if again else "" if fate == "delivered" else f" ({fate})"
+        points = route((send.x, start), (x, start if y is None else y), self.column)
+        self.arrows.append(Arrow(fate, send.effect.label + remark, points))
+
+
+def _effects(fold: Fold) -> Iterator[tuple[Step, int, Effect]]:
+    for step in fold.steps:
+        for index, effect in enumerate(step.effects):
+            yield step, index, effect

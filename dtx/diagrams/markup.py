@@ -1,0 +1,37 @@
+"""Builds SVG and HTML so that users' text stays text, and holds the look that all of it shares."""
+
+import re
+from html import escape
+
+INK, FAINT, PAPER = "#1f2933", "#616e7c", "#ffffff"
+BLUE, GREEN, RED, AMBER = "#1f5fa8", "#1b6e3c", "#b3261e", "#8a5a00"
+PALE_GREY, PALE_GREEN, PALE_RED, PALE_AMBER = "#eef1f4", "#e1f3e6", "#fdecea", "#ffe9ad"
+FONT = "Helvetica, Arial, sans-serif"
+
+_NOT_ALLOWED_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+
+
+class Markup(str):
+    """Text that is already SVG or HTML, and is not to be escaped again."""
+
+
+def tag(name: str, /, *children: object, **attributes: object) -> Markup:
+    """An element. `font_size=12` becomes font-size="12", and `class_` becomes class."""
+    written = "".join(
+        f' {key.rstrip("_").replace("_", "-")}="{_text(value)}"'
+        for key, value in attributes.items()
+        if value is not None
+    )
+    return Markup(f"<{name}{written}>{joined(*children)}</{name}>")
+
+
+def joined(*parts: object) -> Markup:
+    return Markup("".join(part if isinstance(part, Markup) else _text(part) for part in parts))
+
+
+def printable(text: str) -> str:
+    return _NOT_ALLOWED_IN_XML.sub("?", text)
+
+
+def _text(value: object) -> str:
+    return escape(printable(f"{round(value, 1):g}" if isinstance(value, float) else str(value)))

@@ -1,0 +1,75 @@
+"""Traces and verdicts as HTML, for notebooks and feedback pages."""
+
+from collections.abc import Iterable, Sequence
+
+from dtx.diagrams import markup as look
+from dtx.diagrams.markup import Markup, joined, tag
+from dtx.diagrams.sequence import sequence_svg
+from dtx.engine.checker.result import CheckResult
+from dtx.engine.runs.sentences import transcript
+from dtx.engine.runs.trace import Trace
+
+_TONES = {
+    "good": (look.GREEN, look.PALE_GREEN),
+    "bad": (look.RED, look.PALE_RED),
+    "unsure": (look.AMBER, look.PALE_AMBER),
+}
+
+
+def banner(tone: str, headline: str, lines: Sequence[str] = ()) -> Markup:
+    edge, fill = _TONES[tone]
+    return tag(
+        "div",
+        tag("strong", headline),
+        *(
+            tag("div", tag("code", line.strip()) if line.startswith("    ") else line)
+            for line in lines
+        ),
+        # MathJax would take two dollar signs in a student's text for a formula.
+        class_="dtx-banner tex2jax_ignore mathjax_ignore",
+        style=f"border-left:4px solid {edge};background:{fill};color:{look.INK};"
+        "padding:6px 10px;margin:4px 0;line-height:1.5",
+    )
+
+
+def trace_html(trace: Trace) -> Markup:
+    violation = trace.violation
+    return joined(
+        banner("bad", f"Violated: {violation.property}.", violation.lines) if violation else "",
+        _notes(trace.notes),
+        run_html(trace),
+    )
+
+
+def check_html(result: CheckResult) -> Markup:
+    tone = {"holds": "good", "violated": "bad", "incomplete": "unsure"}[result.verdict]
+    trace = result.trace
+    lines = trace.violation.lines if trace is not None and trace.violation else ()
+    return joined(
+        banner(tone, result.headline(), lines),
+        _notes(result.notes),
+        "" if trace is None else run_html(trace),
+    )
+
+
+def run_html(trace: Trace) -> Markup:
+    """The diagram, the outcome, and the same run in words."""
+    words = tag("pre", "\n".join(transcript(trace.steps)), style="white-space:pre-wrap")
+    return joined(
+        scrolling(sequence_svg(trace)),
+        tag("div", trace.summary()),
+        tag(
+            "details",
+            tag("summary", "The run in words", style="cursor:pointer;display:list-item"),
+            words,
+            open="" if any(step.printed for step in trace) else None,
+        ),
+    )
+
+
+def scrolling(picture: Markup) -> Markup:
+    return tag("div", picture, style="overflow-x:auto;margin:6px 0")
+
+
+def _notes(notes: Iterable[str]) -> Markup:
+    return joined(*(banner("unsure", "Note", [note]) for note in notes))

@@ -1,0 +1,1 @@
+"""Runs protocols: one step, one scenario, or every schedule. It names no protocol."""

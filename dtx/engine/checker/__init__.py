@@ -1,0 +1,1 @@
+"""The exhaustive checker: one search to a file."""

@@ -1,0 +1,237 @@
+"""Checks a protocol against every schedule: safety first, then liveness."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from functools import partial
+from typing import Literal
+
+from dtx.core.errors import DtxError, counted, unknown
+from dtx.core.protocol import CommitProtocol, property_names
+from dtx.engine.catalog import load_protocol
+from dtx.engine.checker.breadth_first import breadth_first
+from dtx.engine.checker.fault_free import run_without_commit
+from dtx.engine.checker.fullest_first import fullest_first
+from dtx.engine.checker.liveness import Calm, Point
+from dtx.engine.checker.progress import ProgressLine
+from dtx.engine.checker.result import CheckResult
+from dtx.engine.checker.search import Search
+from dtx.engine.checker.space import MAX_LOCAL_STATES, LimitReached, Space
+from dtx.engine.properties import DEBTS, broken_safety
+from dtx.engine.runs.explain import explain
+from dtx.engine.runs.judge import play, trace_of
+from dtx.engine.runs.steps import Action
+from dtx.engine.system import System
+
+FAULT_MODELS = ("crash-restart", "no-crash")
+MAX_STATES = 2_000_000
+# With no limit given, a protocol that seems to have endless states is not chased to MAX_STATES.
+STATES_FOR_REPEATS = 20_000
+LOCAL_STATES_FOR_REPEATS = 250
+
+
+def check(
+    protocol: CommitProtocol | str,
+    participants: int = 2,
+    *,
+    faults: str = "crash-restart",
+    properties: str | Iterable[str] | None = None,
+    reductions: bool = True,
+    max_states: int | None = None,
+    progress: bool | None = None,
+) -> CheckResult:
+    """Try every schedule that the fault model allows.
+
+    The verdict is "holds", "violated" with a shortest run that shows it, or "incomplete" if a
+    search reached `max_states` or was interrupted.
+    """
+    system = System(load_protocol(protocol), participants)
+    return Checker(system, faults, properties, reductions, max_states, progress).run()
+
+
+class Checker:
+    def __init__(
+        self,
+        system: System,
+        faults: str = "crash-restart",
+        properties: str | Iterable[str] | None = None,
+        reductions: bool = True,
+        max_states: int | None = None,
+        progress: bool | None = None,
+        default_limit: int = MAX_STATES,
+    ) -> None:
+        self.faults = str(faults).strip().lower()
+        if self.faults not in FAULT_MODELS:
+            raise DtxError(unknown("fault model", faults, FAULT_MODELS))
+        if max_states is not None and (type(max_states) is not int or max_states < 1):
+            raise DtxError(f"max_states must be a whole number above 0, not {max_states!r}.")
+        self.system = system
+        self.properties = property_names(
+            system.protocol.properties if properties is None else properties
+        )
+        self.reductions = reductions
+        self.max_states = max_states or default_limit
+        self.gives_up_on_repeats = max_states is None
+        self.line = ProgressLine(progress)
+        self.space = Space(system, crashes=self.faults == "crash-restart")
+        self.searches: list[Search] = []
+        """The searches for a safety violation, each with a looser bound on repeats."""
+        self.gaps: list[str] = []
+        """Why the search was not exhaustive."""
+        self.found: tuple[str | None, list[Action]] | None = None
+        """A liveness property, or None for safety, and the best run so far that breaks it."""
+        self.shortest = True
+
+    def run(self) -> CheckResult:
+        interrupted = False
+        tasks = [self._check_safety]
+        if "non-triviality" in self.properties:
+            tasks.append(self._check_non_triviality)
+        tasks += [partial(self._check_debt, name) for name in DEBTS if name in self.properties]
+        try:
+            for task in tasks:
+                if self.found is None:
+                    self._attempt(task)
+        except KeyboardInterrupt:
+            interrupted = True
+            self.gaps = ["it was interrupted"]
+        finally:
+            self.line.clear()
+        return self._result(interrupted)
+
+    def _attempt(self, task: Callable[[], None]) -> None:
+        try:
+            task()
+        except LimitReached as limit:
+            self.gaps.append(str(limit))
+
+    def _check_safety(self) -> None:
+        def is_unsafe(vector: int) -> bool:
+            return broken_safety(self.space.site_states(vector), self.properties) is not None
+
+        try:
+            search = self._explore(is_unsafe)
+        except LimitReached:
+            if self.reductions:
+                # Fullest-first dives deep, but most bugs are shallow.
+                self._shorten(None, is_unsafe)
+            raise
+        if search.target is not None:
+            self.found = (None, search.actions_to(search.target))
+            if self.reductions or search.too_repetitive:
+                self._shorten(None, is_unsafe)
+
+    def _explore(self, is_target: Callable[[int], bool]) -> Search:
+        """Search with sites repeating themselves once, twice, four times, until none would more."""
+        search = self._search_safety(is_target, self.max_states, repeats=1)
+        budget, repeats = self.max_states, 1
+        try:
+            if self.gives_up_on_repeats:
+                budget = min(budget, max(STATES_FOR_REPEATS, 5 * len(search.parents)))
+                locals_ = max(LOCAL_STATES_FOR_REPEATS, 5 * self.space.most_local_states())
+                self.space.max_local_states = min(locals_, MAX_LOCAL_STATES)
+            while search.target is None and search.too_repetitive:
+                search = self._search_safety(is_target, budget, 2 * repeats)
+                repeats *= 2
+        except LimitReached as limit:
+            self.searches.pop()
+            self.gaps.append(
+                f"{limit}. A site's state keeps growing, as it does with a retry counter or a "
+                "record that is logged again. It did cover every run in which no site repeats "
+                f"itself like that more than {counted(repeats, 'time')}"
+            )
+        finally:
+            self.space.max_local_states = MAX_LOCAL_STATES
+        return search
+
+    def _search_safety(self, is_target: Callable[[int], bool], budget: int, repeats: int) -> Search:
+        search = self._search(is_target, budget, repeats, "Checking safety")
+        self.searches.append(search)
+        if self.reductions:
+            fullest_first(search)
+        else:
+            breadth_first(search, covering=False)
+        return search
+
+    def _check_non_triviality(self) -> None:
+        tick = partial(self.line.show, "Checking non-triviality")
+        actions = run_without_commit(self.space, self.searches[-1].max_states, tick)
+        if actions is not None:
+            self.found = ("non-triviality", actions)
+
+    def _check_debt(self, name: str) -> None:
+        reached = self.searches[-1]
+        calm = Calm(self.space, DEBTS[name])
+        calm.explore(
+            map(Point, reached.vectors),
+            self.max_states,
+            reached.max_repeats or 0,
+            partial(self.line.show, f"Checking {name}"),
+        )
+        entrances = calm.entrances()
+        mask = self.space.vector_mask
+        state = next((state for state in reached.parents if state & mask in entrances), None)
+        if state is None:
+            if not calm.complete and not self.gaps:
+                self.gaps.append(f"{name} could not be followed to the end")
+            return
+
+        def into_the_trap(vector: int) -> list[Action]:
+            way_in, trap, point = entrances[vector]
+            return [Action("drop"), *way_in, *calm.once_round(trap, point)]
+
+        self.found = (name, reached.actions_to(state) + into_the_trap(state & mask))
+        self._shorten(name, entrances.__contains__, into_the_trap)
+
+    def _shorten(
+        self,
+        name: str | None,
+        is_target: Callable[[int], bool],
+        ending: Callable[[int], list[Action]] = lambda vector: [],
+    ) -> None:
+        """Look for a nearest target. If that fails, the run already found will have to do."""
+        self.shortest = False
+        search = self._search(is_target, self.max_states, None, "Finding the shortest run")
+        try:
+            breadth_first(search, covering=self.reductions)
+        except LimitReached:
+            return
+        if search.target is not None:
+            tail = ending(search.target & self.space.vector_mask)
+            self.found, self.shortest = (name, search.actions_to(search.target) + tail), True
+
+    def _search(
+        self, is_target: Callable[[int], bool], budget: int, repeats: int | None, task: str
+    ) -> Search:
+        return Search(self.space, is_target, budget, repeats, partial(self.line.show, task))
+
+    def _result(self, interrupted: bool) -> CheckResult:
+        verdict: Literal["holds", "violated", "incomplete"]
+        broken, trace, notes = None, None, list(self.system.notes())
+        if self.found:
+            verdict, (broken, actions) = "violated", self.found
+            run = play(self.system, actions)
+            if any(step.action.kind == "drop" and not step.flights for step in run.steps):
+                run = play(self.system, (action for action in actions if action.kind != "drop"))
+            broken = broken or broken_safety(list(run.sites.values()), self.properties)
+            assert broken is not None
+            if not self.shortest:
+                notes.append("The search for a shortest run stopped early; there may be a shorter.")
+            trace = trace_of(run, self.properties, explain(run, broken, len(run.steps)))
+            trace = replace(trace, notes=tuple(notes))
+        elif self.gaps:
+            verdict = "incomplete"
+            notes.insert(0, f"The search stopped because {self.gaps[0]}.")
+        else:
+            verdict = "holds"
+        return CheckResult(
+            verdict=verdict,
+            property=broken,
+            trace=trace,
+            states=len(self.searches[-1].parents) if self.searches else 0,
+            protocol=self.system.protocol.name,
+            participants=len(self.system.sites) - 1,
+            faults=self.faults,
+            properties=self.properties,
+            interrupted=interrupted,
+            notes=tuple(notes),
+        )

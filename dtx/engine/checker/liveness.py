@@ -1,0 +1,171 @@
+"""Termination and forgetting: once the faults stop, is the debt always paid?
+
+The set of messages ever sent cannot tell, because a lost message stays in it. So we take each
+reachable vector with every site up, empty the network, and let calm begin. In calm, nothing is
+lost and nobody crashes. A *turn* is one site's timer firing, and the messages that follow
+arriving in order. The sites take turns in any order, but each gets infinitely many.
+
+A *trap* is a set of points that the run can stay in for ever, with the debt unpaid and every
+site still getting its turns. Free choices are taken to be fair, as a coin is: a turn stays in
+a trap only if it does so whatever is chosen.
+"""
+
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+from dtx.engine.checker.search import Tick
+from dtx.engine.checker.space import LimitReached, Space
+from dtx.engine.properties import Sites
+from dtx.engine.runs.steps import Action
+from dtx.engine.site import Event
+from dtx.engine.system import System
+
+Debt = Callable[[Sites], bool]
+
+_DELIVERIES_PER_SITE = 25
+_POINTS_FOR_ONE_RUN = 300
+
+
+class Point(NamedTuple):
+    vector: int
+    in_flight: tuple[int, ...] = ()
+    """Empty between turns, unless the sites keep answering each other for ever."""
+
+
+Turn = dict[Point, tuple[Action, ...]]
+"""Where one site's turn can end, and how."""
+
+
+class Calm:
+    """Everything that can follow from some points once the faults stop."""
+
+    def __init__(self, space: Space, owes: Debt) -> None:
+        self.space = space
+        self.owes = owes
+        self.turns: dict[Point, list[Turn]] = {}
+        self.complete = True
+        self.can_pay = False
+
+    def explore(
+        self, points: Iterable[Point], max_points: int, max_repeats: int, tick: Tick
+    ) -> None:
+        queue = deque(points)
+        met = set(queue)
+        while queue:
+            point = queue.popleft()
+            sites = self.space.site_states(point.vector)
+            if not self.owes(sites) or any(site.phase != "up" for site in sites):
+                self.can_pay = True
+            elif len(self.turns) >= max_points or self.space.repeats(point.vector) > max_repeats:
+                self.complete = False
+            else:
+                turns = self.turns[point] = [self._turn(point, site) for site in self.space.sites]
+                for end in (end for turn in turns for end in turn if end not in met):
+                    met.add(end)
+                    queue.append(end)
+                tick(len(self.turns))
+
+    def traps(self) -> list[Any]:
+        """Each trap as a graph of its points, with the turns that stay inside it as edges."""
+        import networkx  # slow to import, and many checks end before they get here
+
+        traps, candidates = [], [set(self.turns)]
+        while candidates:
+            points = candidates.pop()
+            graph = networkx.MultiDiGraph()
+            for point in sorted(points):
+                for site, turn in enumerate(self.turns[point]):
+                    if turn.keys() <= points:
+                        graph.add_edges_from((point, end, site, {}) for end in turn)
+            for part in networkx.strongly_connected_components(graph):
+                sites = {site for point in part for site in self._staying(point, part)}
+                if len(sites) == len(self.space.sites):
+                    if part == points:
+                        traps.append(graph)
+                    else:
+                        candidates.append(part)
+        return traps
+
+    def once_round(self, trap: Any, start: Point) -> list[Action]:
+        """A way from `start` back to itself on which every site has a turn."""
+        import networkx
+
+        actions: list[Action] = []
+        here = start
+
+        def walk(path: Sequence[Point]) -> None:
+            for point, end in pairwise(path):
+                actions.extend(self.turns[point][next(iter(trap[point][end]))][end])
+
+        for site in self.space.sites:
+            paths = networkx.single_source_shortest_path(trap, here).values()
+            path = min((p for p in paths if site in self._staying(p[-1], set(trap))), key=len)
+            walk(path)
+            here, turn = next(iter(self.turns[path[-1]][site].items()))
+            actions += turn
+        walk(networkx.shortest_path(trap, here, start))
+        return actions
+
+    def entrances(self) -> dict[int, tuple[tuple[Action, ...], Any, Point]]:
+        """The quiet vectors at which a trap begins: the turns that lead in, the trap, and where."""
+        found = {point: ((), trap, point) for trap in self.traps() for point in trap}
+        ways: dict[Point, tuple[tuple[Action, ...], Any, Point]] = dict(found)
+        # A trap of endless chatter has no quiet point, so go back to the turn that set it off.
+        noisy = {point for point in ways if point.in_flight}
+        while noisy:
+            earlier = {
+                point: (actions + ways[end][0], *ways[end][1:])
+                for point, turns in self.turns.items()
+                if point not in ways
+                for turn in turns
+                for end, actions in turn.items()
+                if end in noisy
+            }
+            ways |= earlier
+            noisy = {point for point in earlier if point.in_flight}
+        return {point.vector: way for point, way in ways.items() if not point.in_flight}
+
+    def _staying(self, point: Point, points: set[Point]) -> list[int]:
+        return [site for site, turn in enumerate(self.turns[point]) if turn.keys() <= points]
+
+    def _turn(self, point: Point, site: int) -> Turn:
+        ends: Turn = {}
+        limit = _DELIVERIES_PER_SITE * len(self.space.sites)
+        work: list[tuple[Point, tuple[Action, ...], frozenset[Point]]]
+        work = [(after, (action,), frozenset()) for after, action in self._step(point, site, None)]
+        while work:
+            here, actions, passed = work.pop()
+            merged = Point(here.vector, tuple(dict.fromkeys(here.in_flight)))
+            if not here.in_flight or merged in passed or len(actions) > limit:
+                ends.setdefault(merged, actions)
+                continue
+            message, rest = here.in_flight[0], Point(here.vector, here.in_flight[1:])
+            steps = list(self._step(rest, self.space.recipient[message], message))
+            work += [(after, (*actions, action), passed | {merged}) for after, action in steps]
+            if not steps:  # its site has failed, which is for the safety search to report
+                ends.setdefault(merged, actions)
+        return ends
+
+    def _step(self, point: Point, site: int, message: int | None) -> Iterator[tuple[Point, Action]]:
+        ways = {
+            Point(point.vector + move.change, point.in_flight + move.sent): move.action
+            for move in self.space.moves_on(point.vector, site, message)
+            if move.calm
+        }
+        return iter(ways.items())
+
+
+def is_stuck(system: System, sites: Sites, in_flight: Sequence[Event], owes: Debt) -> bool:
+    """Whether a run has entered a trap. False also if a short look cannot tell."""
+    space = Space(system, crashes=False)
+    here = Point(space.vector_of(sites), tuple(dict.fromkeys(map(space.message_number, in_flight))))
+    calm = Calm(space, owes)
+    try:
+        calm.explore([here], _POINTS_FOR_ONE_RUN, _POINTS_FOR_ONE_RUN, tick=lambda _: None)
+    except LimitReached:
+        return False
+    trapped = [point for trap in calm.traps() for point in trap]
+    hopeless = calm.complete and not calm.can_pay
+    return here in trapped or (hopeless and any(point.vector == here.vector for point in trapped))

@@ -1,0 +1,50 @@
+"""The checker's answer."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from dtx.core.errors import counted, listed
+from dtx.engine.display import ShowsItself
+from dtx.engine.runs.sentences import transcript
+from dtx.engine.runs.trace import Trace
+
+
+@dataclass(frozen=True, repr=False)
+class CheckResult(ShowsItself):
+    verdict: Literal["holds", "violated", "incomplete"]
+    property: str | None
+    """What was violated, else None."""
+    trace: Trace | None
+    """A shortest run that shows it."""
+    states: int
+    protocol: str
+    participants: int
+    faults: str
+    properties: tuple[str, ...]
+    """What was checked."""
+    interrupted: bool = False
+    notes: tuple[str, ...] = ()
+
+    picture = "check"
+
+    def headline(self) -> str:
+        setting = f"{self.protocol}, {counted(self.participants, 'participant')}, {self.faults}"
+        states = counted(self.states, "state")
+        if self.verdict == "violated":
+            return f"Violated: {self.property} ({setting})."
+        if self.verdict == "incomplete":
+            return f"Incomplete: no violation in {states}, but that is not all of them ({setting})."
+        names = [name for name in self.properties if name != "error"] or ["no handler fails"]
+        return f"Holds: {listed(names)}, in {states} ({setting})."
+
+    def __bool__(self) -> bool:
+        """True only for "holds", so that `assert check(...)` means what it seems to."""
+        return self.verdict == "holds"
+
+    def __str__(self) -> str:
+        lines = [self.headline()]
+        if self.trace is not None and self.trace.violation:
+            lines += ["", *self.trace.violation.lines, "", *transcript(self.trace.steps)]
+        if self.notes:
+            lines += ["", *(f"Note: {note}" for note in self.notes)]
+        return "\n".join(lines)

@@ -1,0 +1,1 @@
+"""Calls a handler once, under guard, and turns what it did into data."""

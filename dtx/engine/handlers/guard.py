@@ -1,0 +1,127 @@
+"""Stops a handler that never returns, or that consults chance or the clock.
+
+The limit counts lines, not seconds, so that the same code gets the same answer on every machine.
+"""
+
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass
+from traceback import walk_stack, walk_tb
+from types import CodeType, FrameType
+from typing import Any, NoReturn
+
+from dtx.core.errors import Slip
+from dtx.core.places import Place, is_protocol_file, most_telling, place_at
+
+MAX_LINES = 100_000
+_LINES_TO_FIND_THE_LOOP = 5_000
+
+_CHANCE = "A handler may not use random numbers. Use self.choose(): the checker tries every option."
+_CLOCK = "A handler may not use the clock. Time reaches a site only through on_timeout()."
+_KEYBOARD = "A handler may not wait for input(). It only reacts to messages and timeouts."
+_EXIT = "A handler may not call exit(). Use return to leave it."
+
+_MODULES = {"random": _CHANCE, "secrets": _CHANCE, "uuid": _CHANCE, "IPython.core.autocall": _EXIT}
+_CLOCK_READERS = ("time", "sleep", "monotonic", "perf_counter", "process_time")
+_BUILTINS = {
+    **{name + unit: _CLOCK for name in _CLOCK_READERS for unit in ("", "_ns")},
+    **dict.fromkeys(("datetime.now", "datetime.utcnow", "datetime.today", "date.today"), _CLOCK),
+    **dict.fromkeys(("Random.random", "Random.getrandbits", "urandom"), _CHANCE),
+    "input": _KEYBOARD,
+}
+
+
+@dataclass(frozen=True)
+class Failure:
+    """Why a handler did not finish."""
+
+    text: str
+    place: Place | None
+
+
+class _Stop(BaseException):
+    """Not an Exception, so that `except Exception` in a handler lets it through."""
+
+
+class Guard:
+    def __init__(self, after_line: Callable[[], str | None] | None = None) -> None:
+        """`after_line` may object to the line that has just run."""
+        self.code_run: set[CodeType] = set()
+        self._after_line = after_line
+        self._lines = 0
+        self._last_line: tuple[CodeType, int] | None = None
+        self._loop_head = (sys.maxsize, 0)
+        self._failure: Failure | None = None
+
+    def run(self, call: Callable[[], object]) -> Failure | None:
+        tracer, profiler = sys.gettrace(), sys.getprofile()
+        try:
+            sys.settrace(self._on_call)
+            sys.setprofile(self._on_builtin_call)
+            try:
+                call()
+            finally:
+                sys.setprofile(profiler)
+                sys.settrace(tracer)
+        except KeyboardInterrupt:
+            raise
+        except BaseException as error:
+            stack = reversed(list(walk_tb(error.__traceback__)))
+            return self._failure or Failure(_describe(error), most_telling(stack))
+        return self._failure  # set if a bare `except:` swallowed the stop
+
+    def _on_call(self, frame: FrameType, event: str, argument: Any) -> Any:
+        code, caller = frame.f_code, frame.f_back
+        if is_protocol_file(code.co_filename):
+            self.code_run.add(code)
+            return self._on_line
+        if caller and is_protocol_file(caller.f_code.co_filename):
+            if code.co_name == "raw_input":  # what input() is in a notebook
+                self._stop(_KEYBOARD, caller.f_code, caller.f_lineno)
+            if objection := _MODULES.get(frame.f_globals.get("__name__", "")):
+                self._stop(objection, caller.f_code, caller.f_lineno)
+        return None
+
+    def _on_builtin_call(self, frame: FrameType, event: str, builtin: Any) -> None:
+        if event == "c_call" and is_protocol_file(frame.f_code.co_filename):
+            objection = _BUILTINS.get(builtin.__qualname__)
+            if objection:
+                self._stop(objection, frame.f_code, frame.f_lineno)
+
+    def _on_line(self, frame: FrameType, event: str, argument: Any) -> Any:
+        if self._after_line and self._last_line and (objection := self._after_line()):
+            self._stop(objection, *self._last_line)
+        self._last_line = (frame.f_code, frame.f_lineno)
+        if event == "line":
+            self._lines += 1
+            if self._lines > MAX_LINES:
+                self._stop_at_loop_head(frame)
+        return self._on_line
+
+    def _stop_at_loop_head(self, frame: FrameType) -> None:
+        # The top of the outermost loop is the line to show, and no `try` in the loop covers it.
+        position = (sum(1 for _ in walk_stack(frame)), frame.f_lasti)
+        extra = self._lines - MAX_LINES
+        if extra < _LINES_TO_FIND_THE_LOOP:
+            self._loop_head = min(self._loop_head, position)
+        elif position <= self._loop_head or extra > 2 * _LINES_TO_FIND_THE_LOOP:
+            self._stop(
+                f"This looks like an endless loop: {MAX_LINES:,} lines ran in one handler. "
+                "A handler cannot wait. It returns, and is called again when something happens.",
+                frame.f_code,
+                frame.f_lineno,
+            )
+
+    def _stop(self, text: str, code: CodeType, line: int) -> NoReturn:
+        self._failure = self._failure or Failure(text, place_at(code, line))
+        raise _Stop
+
+
+def _describe(error: BaseException) -> str:
+    if isinstance(error, Slip):
+        return str(error)
+    if isinstance(error, SystemExit):
+        return _EXIT
+    if isinstance(error, NotImplementedError):
+        return "NotImplementedError: this part is not written yet."
+    return f"{type(error).__name__}: {str(error)[:300]}".removesuffix(": ")

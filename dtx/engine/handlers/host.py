@@ -1,0 +1,169 @@
+"""The site as one call of a handler sees it."""
+
+import sys
+from collections.abc import Mapping, Sequence
+from itertools import groupby, takewhile
+from traceback import walk_stack
+from types import FrameType
+
+from dtx.core.effects import Effect, Verb
+from dtx.core.errors import Slip, closest, unknown
+from dtx.core.frozen import Frozen, freeze, named_values, show
+from dtx.core.message import handler_name
+from dtx.core.node import Node
+from dtx.core.places import Place, most_telling
+from dtx.engine.handlers.guard import Guard
+from dtx.engine.site import COORDINATOR, SiteState
+
+MAX_EFFECTS = 1_000
+
+
+class RecordingHost:
+    """Lists a handler's effects, and answers its questions from a script.
+
+    `script` says which option to take at each question. Past its end the first is taken, and
+    `widths` tells the caller how many there were, so that it can come back for the others.
+    """
+
+    coordinator = COORDINATOR
+
+    def __init__(
+        self,
+        name: str,
+        roles: Mapping[str, type[Node]],
+        state: SiteState,
+        script: Sequence[int],
+    ) -> None:
+        self.name = name
+        self.participants = tuple(site for site in roles if site != COORDINATOR)
+        self.state = state
+        self.answers: list[str] = []
+        self.widths: list[int] = []
+        self.lookups: dict[str, Place | None] = {}
+        self._roles = roles
+        self._script = script
+        self._effects: list[Effect] = []
+        self._suspicions: dict[str, bool] = {}
+
+    @property
+    def effects(self) -> tuple[Effect, ...]:
+        # Python iterates over a set of names in a different order in each process. The sends
+        # that one line makes in a row are put in the order of the sites, so that runs repeat.
+        sites = list(self._roles)
+        ordered: list[Effect] = []
+        for _, row in groupby(self._effects, lambda effect: (effect.verb, effect.place)):
+            ordered += sorted(row, key=lambda e: sites.index(e.to) if e.verb == "send" else 0)
+        return tuple(ordered)
+
+    def send(self, to: str, kind: str, fields: dict[str, object]) -> None:
+        if not isinstance(to, str):
+            raise Slip(f"send() takes the name of one site, not {to!r}. Loop to reach several.")
+        self._require_site(to)
+        _require_kind(kind, "message")
+        _require_handler(to, self._roles[to], kind)
+        if "sender" in fields:
+            raise Slip("A message has its sender already. Call your field something else.")
+        self._add("send", kind, to, _freeze_fields(fields))
+
+    def append(self, kind: str, fields: dict[str, object], forced: bool) -> None:
+        _require_kind(kind, "record")
+        self._add("force" if forced else "write", kind, payload=_freeze_fields(fields))
+
+    def flush(self) -> None:
+        if self.state.tail:
+            self._add("flush", ", ".join(entry.kind for entry in self.state.tail))
+
+    def looked_for(self, kind: str) -> None:
+        self.lookups.setdefault(kind, _caller())
+
+    def decide(self, outcome: str) -> None:
+        if outcome not in ("commit", "abort"):
+            raise Slip(unknown("outcome", outcome, ("commit", "abort")))
+        self._add("decide", outcome)
+
+    def can_commit(self) -> bool:
+        if self.state.vote is None:
+            self._ask("vote", ("yes", "no"))
+        return bool(self.state.vote)
+
+    def read_only(self) -> bool:
+        if self.name == COORDINATOR or self.state.vote is False:
+            return False
+        if self.state.read_only is None:
+            self._ask("read-only", ("no", "yes"))
+        return bool(self.state.read_only)
+
+    def suspects(self, name: str) -> bool:
+        self._require_site(name)
+        if name != self.name and name not in self._suspicions:
+            self._suspicions[name] = self._ask("suspect", ("no", "yes"), name) == 1
+        return self._suspicions.get(name, False)
+
+    def choose(self, options: tuple[object, ...]) -> int:
+        if not options:
+            raise Slip("choose() needs at least one option.")
+        return self._ask("choose", [_option_text(option) for option in options])
+
+    def _ask(self, verb: Verb, options: Sequence[str], about: str = "") -> int:
+        asked = len(self.widths)
+        taken = self._script[asked] if asked < len(self._script) else 0
+        self._add(verb, options[taken], about)
+        self.widths.append(len(options))
+        answer = f"option {taken + 1}" if verb == "choose" else options[taken]
+        self.answers.append(" ".join(word for word in (verb, about, answer) if word))
+        return taken
+
+    def _add(self, verb: Verb, what: str, to: str = "", payload: Frozen = None) -> None:
+        if len(self._effects) >= MAX_EFFECTS:
+            # A thousand arrows would hide the cause.
+            del self._effects[3:]
+            raise Slip(f"This looks like an endless loop: {MAX_EFFECTS:,} effects in one handler.")
+        fields = named_values(payload).items() if payload else ()
+        text = ", ".join(f"{name}={show(value)}" for name, value in fields)
+        effect = Effect(verb, what, to, text, _caller(), payload)
+        self._effects.append(effect)
+        self.state = self.state.after([effect])
+
+    def _require_site(self, name: str) -> None:
+        if name not in self._roles:
+            raise Slip(unknown("site", name, self._roles))
+
+
+def _caller() -> Place | None:
+    def inside_handler(entry: tuple[FrameType, int]) -> bool:
+        return entry[0].f_code is not Guard.run.__code__
+
+    return most_telling(takewhile(inside_handler, walk_stack(sys._getframe())))
+
+
+def _require_kind(kind: object, noun: str) -> None:
+    if not isinstance(kind, str) or not kind:
+        raise Slip(f'The kind of a {noun} is a word such as "commit", not {kind!r}.')
+
+
+def _require_handler(site: str, role: type[Node], kind: str) -> None:
+    wanted = handler_name(kind)
+    if wanted == "on_timeout":
+        raise Slip("No message can be called 'timeout': on_timeout() belongs to the timer.")
+    if hasattr(role, wanted) or hasattr(role, "__getattr__"):
+        return
+    kinds = [name[3:] for name in dir(role) if name.startswith("on_") and name != "on_timeout"]
+    if match := closest(kind, kinds):
+        advice = f"It has on_{match}(): is one of the two misspelt?"
+    else:
+        advice = f"It handles: {', '.join(kinds) or 'nothing'}."
+    raise Slip(f"{site} has no handler {wanted}() for the message {kind!r}. {advice}")
+
+
+def _freeze_fields(fields: dict[str, object]) -> Frozen:
+    try:
+        return freeze(dict(sorted(fields.items())))
+    except TypeError as error:
+        raise Slip(f"A field must be plain data, such as a list or a set ({error}).") from None
+
+
+def _option_text(option: object) -> str:
+    try:
+        return show(freeze(option))
+    except TypeError:
+        return str(getattr(option, "__name__", type(option).__name__))

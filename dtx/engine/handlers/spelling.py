@@ -1,0 +1,59 @@
+"""Finds names that are probably misspelt but raise no error: record kinds and hooks."""
+
+import inspect
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from types import FunctionType
+
+from dtx.core.errors import closest
+from dtx.core.node import Node
+from dtx.core.places import Place, place_at
+
+_WRITE_CALL = re.compile(r"""\.(?:write|force)\(\s*["']([^"']+)["']""")
+_HOOKS = ("start", "recover", "on_timeout")
+_OTHER_NAMES_FOR_HOOKS = {"restart": "recover", "on_restart": "recover", "on_start": "start"}
+
+Kinds = Mapping[str, Place | None]
+
+
+def misspellings(role: type[Node], written: Kinds, looked_for: Kinds) -> Iterator[str]:
+    # A search that stops early has not run every write, so the source is consulted too.
+    ever_written = set(written) | _kinds_in_source(role)
+    for kind, place in looked_for.items():
+        if kind not in ever_written and (match := closest(kind, ever_written, 0.75)):
+            yield (
+                f"The log is searched for {kind!r}{_at(place)}, which is never written. "
+                f"{match!r} is{_at(written.get(match))}. Is one of the two misspelt?"
+            )
+    for kind, place in written.items():
+        match = closest(kind, ever_written & set(looked_for), 0.82)
+        if match and kind not in looked_for and place and place.own:
+            yield f"{kind!r} is logged{_at(place)} but never looked for. Did you mean {match!r}?"
+    yield from _misspelt_hooks(role)
+
+
+def _misspelt_hooks(role: type[Node]) -> Iterator[str]:
+    methods = dict(_methods(role))
+    called = {name for method in methods.values() for name in method.__code__.co_names}
+    for name, method in methods.items():
+        hook = _OTHER_NAMES_FOR_HOOKS.get(name) or closest(name, _HOOKS, 0.8)
+        place = place_at(method.__code__, method.__code__.co_firstlineno)
+        if hook and place.own and name not in _HOOKS and name not in called:
+            yield f"Nothing calls {place}. Did you mean {hook}()?"
+
+
+def _methods(role: type[Node]) -> list[tuple[str, FunctionType]]:
+    return inspect.getmembers(role, lambda member: isinstance(member, FunctionType))
+
+
+def _kinds_in_source(role: type[Node]) -> set[str]:
+    kinds: set[str] = set()
+    for _, method in _methods(role):
+        with suppress(OSError, SyntaxError):
+            kinds.update(_WRITE_CALL.findall(inspect.getsource(method)))
+    return kinds
+
+
+def _at(place: Place | None) -> str:
+    return f" ({place})" if place and place.own else ""

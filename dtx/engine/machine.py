@@ -1,0 +1,105 @@
+"""A role's state machine, read off the transitions that the checker really takes."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from dtx.core.effects import Effect
+from dtx.core.errors import DtxError, unknown
+from dtx.core.frozen import named_values, show
+from dtx.core.protocol import CommitProtocol
+from dtx.engine.catalog import load_protocol
+from dtx.engine.checker.check import Checker
+from dtx.engine.display import ShowsItself, render
+from dtx.engine.site import COORDINATOR, SiteState
+from dtx.engine.system import System
+
+BOOT, CRASHED = "(start)", "(crashed)"
+_ROLES = ("coordinator", "participant")
+
+
+class Transition(NamedTuple):
+    source: str
+    event: str
+    effects: tuple[str, ...]
+    target: str
+
+
+@dataclass(frozen=True, repr=False)
+class StateMachine(ShowsItself):
+    title: str
+    transitions: tuple[Transition, ...]
+    complete: bool
+    """False if the search stopped early, at a violation or a bound."""
+
+    picture = "machine"
+
+    def svg(self) -> str:
+        return render("machine-svg", self)
+
+    def dot(self) -> str:
+        """The source for Graphviz."""
+        return render("machine-dot", self)
+
+    def __str__(self) -> str:
+        lines = [
+            f"{source} -> {target} on {event}{': ' * bool(effects)}{', '.join(effects)}"
+            for source, event, effects, target in self.transitions
+        ]
+        return "\n".join([self.title, *lines])
+
+
+def state_machine(
+    protocol: CommitProtocol | str,
+    role: str = "participant",
+    participants: int = 2,
+    *,
+    faults: str = "crash-restart",
+    loops: bool = True,
+) -> StateMachine:
+    """States are the values of the role's `state` attribute or, without one, its last record.
+
+    `loops=False` leaves out the transitions that stay in one state.
+    """
+    if role not in _ROLES:
+        raise DtxError(unknown("role", role, _ROLES))
+    system = System(load_protocol(protocol), participants)
+    result = Checker(system, faults, properties=["error"]).run()
+    found: dict[Transition, set[str]] = defaultdict(set)
+    for (site, before, event), reactions in system.known.items():
+        if (site == COORDINATOR) != (role == "coordinator"):
+            continue
+        source = state_name(system, site, before)
+        for reaction in reactions:
+            target, effects = state_name(system, site, reaction.after), _labels(reaction.effects)
+            if source != target or (loops and (effects or reaction.after != before)):
+                name = event.letter.kind if event.letter else event.kind
+                logs = found[Transition(source, name, effects, target)]
+                logs.add(f"[{','.join(dict.fromkeys(entry.kind for entry in before.log))}]")
+    transitions = [
+        transition._replace(event=f"restart, log {' or '.join(sorted(logs))}")
+        if transition.source == CRASHED
+        else transition
+        for transition, logs in found.items()
+    ]
+    complete = result.verdict == "holds"
+    title = f"The {role} of {system.protocol.name}{'' if complete else ' (as far as it was run)'}"
+    return StateMachine(title, tuple(transitions), complete)
+
+
+def state_name(system: System, site: str, state: SiteState) -> str:
+    if state.phase != "up":
+        return {"new": BOOT, "down": CRASHED, "failed": "(error)"}[state.phase]
+    memory = named_values(state.memory)
+    if "state" in memory:
+        return memory["state"] if isinstance(memory["state"], str) else show(memory["state"])
+    default = getattr(system.roles[site], "state", None)
+    if default is not None and not isinstance(default, property):
+        return str(default)
+    return f"logged {state.log[-1].kind}" if state.log else "nothing logged"
+
+
+def _labels(effects: Iterable[Effect]) -> tuple[str, ...]:
+    shown = ("send", "write", "force", "flush")
+    return tuple(dict.fromkeys(f"{e.verb} {e.what}" for e in effects if e.verb in shown))

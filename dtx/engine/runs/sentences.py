@@ -1,0 +1,110 @@
+"""Tells each step of a run in one plain sentence."""
+
+from collections.abc import Sequence
+from itertools import groupby
+
+from dtx.core.effects import Effect
+from dtx.core.errors import listed
+from dtx.engine.runs.folding import Fold, folded
+from dtx.engine.runs.steps import Step
+
+_OPENINGS = {"start": "starts", "timeout": "times out", "restart": "restarts"}
+
+
+def sentence(step: Step) -> str:
+    action, letters = step.action, step.letters
+    if action.kind == "duplicate":
+        return f"The network duplicates {letters[0]}."
+    if action.kind == "drop":
+        if step.site_is_down:
+            return f"{action.site} is down, so {letters[0].label} from {letters[0].sender} is lost."
+        return f"The network loses {listed(map(str, dict.fromkeys(letters))) or 'nothing'}."
+    if action.kind == "crash":
+        return f"{action.site} {_crash(step)}."
+    if action.kind == "deliver":
+        copy = "a second copy of " if step.again else ""
+        opening = f"receives {copy}{letters[0].label} from {letters[0].sender}"
+    else:
+        opening = _OPENINGS[action.kind]
+    clauses = [opening, *deeds(step.effects)]
+    if action.crashes:
+        clauses.append(_crash(step))
+    elif step.failure:
+        clauses.append("stops with an error")
+    elif step.idle:
+        clauses.append("ignores it" if letters else "does nothing")
+    if len(clauses) == 1:
+        return f"{action.site} {opening}."
+    last_joint = ", and " if len(clauses) > 2 else " and "
+    return f"{action.site} {', '.join(clauses[:-1])}{last_joint}{clauses[-1]}."
+
+
+def deeds(effects: Sequence[Effect]) -> list[str]:
+    """One clause for each effect. Sends of the same message share one."""
+    clauses = []
+    for (verb, label), group in groupby(effects, lambda effect: (effect.verb, effect.label)):
+        if verb == "send":
+            clauses.append(f"sends {label} to {listed(effect.to for effect in group)}")
+        else:
+            clauses += [deed(effect) for effect in group]
+    return clauses
+
+
+def deed(effect: Effect) -> str:
+    yes = effect.what == "yes"
+    return {
+        "send": f"sends {effect.label} to {effect.to}",
+        "write": f"writes {effect.label} unforced",
+        "force": f"forces {effect.label}",
+        "flush": "flushes its log",
+        "decide": f"decides {effect.what}",
+        "vote": "finds it can commit" if yes else "finds it cannot commit",
+        "read-only": "has only read" if yes else "has written data",
+        "suspect": f"suspects {effect.to}" if yes else f"does not suspect {effect.to}",
+        "choose": f"chooses {effect.what}",
+    }[effect.verb]
+
+
+def own_lines(step: Step) -> str:
+    """Which of the reader's own lines made this step, such as "your recover(), lines 4, 5"."""
+    places = [effect.place for effect in step.effects]
+    places += [step.failure.place] if step.failure else []
+    lines: dict[str, dict[int, None]] = {}
+    for place in places:
+        if place and place.own:
+            lines.setdefault(place.function, {})[place.line] = None
+    if not lines and step.handler and step.handler.own:
+        return f"your {step.handler.function}()"
+    return "; ".join(
+        f"your {function}(), line{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers))}"
+        for function, numbers in lines.items()
+    )
+
+
+def transcript(steps: Sequence[Step]) -> list[str]:
+    lines = []
+    for item in folded(steps):
+        if isinstance(item, Fold):
+            lines.append(f"     {item}")
+            continue
+        where = f"  [{own}]" if (own := own_lines(item)) else ""
+        lines.append(f"{item.number:3}. {sentence(item)}{where}")
+        lines += [f"       | {line}" for line in item.printed.splitlines()]
+    return lines
+
+
+def _crash(step: Step) -> str:
+    text = "crashes"
+    if effect := step.prevented:
+        coming = {
+            "send": f"send {effect.label} to {effect.to}",
+            "write": f"write {effect.label}",
+            "force": f"force {effect.label}",
+            "flush": "flush its log",
+            "decide": f"decide {effect.what}",
+        }
+        text += f" before it can {coming.get(effect.verb, 'go on')}"
+    if step.lost_records:
+        plural = "s" * (len(step.lost_records) > 1)
+        text += f", losing the unforced record{plural} {listed(step.lost_records)}"
+    return text

@@ -1,0 +1,94 @@
+"""The steps of a run, as plain data that outlives the code it came from."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+from dtx.core.effects import Effect
+from dtx.core.places import Place
+from dtx.engine.handlers.guard import Failure
+from dtx.engine.site import Letter
+
+ActionKind = Literal["start", "deliver", "timeout", "restart", "crash", "drop", "duplicate"]
+
+
+@dataclass(frozen=True)
+class Action:
+    """What the world does to the protocol. The same actions always give the same run."""
+
+    kind: ActionKind
+    site: str = ""
+    letter: Letter | None = None
+    """The message to deliver, drop or duplicate. Dropping None loses all that are in flight."""
+    flight: int | None = None
+    """Which of several equal messages, counting every send of the run from 0."""
+    answers: tuple[str, ...] = ()
+    crash_after: int | None = None
+    """The site crashes once this many of the handler's effects have happened."""
+    keep: int = 0
+    """How many unforced records survive the crash."""
+
+    @property
+    def crashes(self) -> bool:
+        return self.kind == "crash" or self.crash_after is not None
+
+
+@dataclass(frozen=True)
+class Step:
+    """An action, and what came of it."""
+
+    number: int
+    action: Action
+    effects: tuple[Effect, ...] = ()
+    prevented: Effect | None = None
+    """The effect that would have come next, but for the crash."""
+    lost_records: tuple[str, ...] = ()
+    flights: tuple[int, ...] = ()
+    """The sends that this step delivered, dropped or duplicated."""
+    letters: tuple[Letter, ...] = ()
+    again: bool = False
+    """The message is a second copy."""
+    site_is_down: bool = False
+    """The message was lost because nobody was there to receive it."""
+    idle: bool = False
+    """The handler had no effect, and changed nothing in memory either."""
+    handler: Place | None = None
+    failure: Failure | None = None
+    printed: str = ""
+
+    @property
+    def site(self) -> str:
+        return self.action.site
+
+
+class Doubt(NamedTuple):
+    """A participant's time in doubt. Each end is a step's number and an index into its effects."""
+
+    site: str
+    begins: tuple[int, int]
+    ends: tuple[int, int] | None
+
+
+def periods_in_doubt(steps: Sequence[Step], participants: Sequence[str]) -> list[Doubt]:
+    """From the moment that a participant logs or sends its yes, until it decides."""
+    periods = []
+    for site in participants:
+        willing, begins, ends = False, None, None
+        history = (
+            ((step.number, index), effect)
+            for step in steps
+            if step.site == site
+            for index, effect in enumerate(step.effects)
+        )
+        for moment, effect in history:
+            if effect.verb == "decide":
+                ends = moment
+                break
+            if effect.verb in ("vote", "read-only") and effect.what == "yes":
+                willing = effect.verb == "vote"
+            promises = effect.verb in ("force", "flush", "send")
+            if willing and promises and begins is None and effect.what not in ("commit", "abort"):
+                begins = moment
+        if begins and not (ends and ends[0] == begins[0]):
+            periods.append(Doubt(site, begins, ends))
+    return periods

@@ -1,0 +1,111 @@
+"""Saved runs. The file holds every step in full, so it opens without the code that made it."""
+
+import dataclasses
+import json
+import types
+import typing
+from functools import cache
+from typing import Any, Literal
+
+from dtx.core.errors import DtxError
+from dtx.engine.files import PathLike, read_text
+from dtx.engine.runs.sentences import own_lines, sentence
+from dtx.engine.runs.steps import Step
+from dtx.engine.runs.trace import Trace
+from dtx.engine.system import site_names
+
+FORMAT = 1
+_NOT_SAVED = ("code", "payload")
+
+
+def to_data(trace: Trace) -> dict[str, Any]:
+    steps = [step_data(step) for step in trace.steps]
+    return {"dtx": "run", "format": FORMAT, **_plain(trace), "steps": steps}
+
+
+def step_data(step: Step) -> dict[str, Any]:
+    """`text` and `where` are for people and other programs. Loading ignores them."""
+    return {"text": sentence(step), "where": own_lines(step), **_plain(step)}
+
+
+def to_text(trace: Trace) -> str:
+    return json.dumps(to_data(trace), indent=1, ensure_ascii=False) + "\n"
+
+
+def load_trace(path: PathLike) -> Trace:
+    """Read a run that `Trace.save` or `--save` wrote. This runs no code."""
+    return from_text(read_text(path), str(path))
+
+
+def from_text(text: str, source: str) -> Trace:
+    try:
+        return from_data(json.loads(text), source)
+    except json.JSONDecodeError as error:
+        raise DtxError(f"{source}, line {error.lineno}: not a saved run ({error.msg}).") from None
+
+
+def from_data(data: Any, source: str) -> Trace:
+    if not isinstance(data, dict) or data.get("dtx") != "run":
+        raise DtxError(f"{source} is not a saved run.")
+    if data.get("format") != FORMAT:
+        raise DtxError(
+            f"{source} has format {data.get('format')!r}, and this dtx reads format {FORMAT}. "
+            "A newer dtx may open it."
+        )
+    try:
+        trace: Trace = _typed(data, Trace, "the run")
+        _require_consistent(trace)
+    except (TypeError, ValueError) as error:
+        raise DtxError(f"{source} is damaged: {error}") from None
+    return trace
+
+
+def _require_consistent(trace: Trace) -> None:
+    if trace.sites != site_names(len(trace.sites) - 1):
+        raise ValueError("the sites are not C, P1, P2 and so on.")
+    sends = 0
+    for number, step in enumerate(trace.steps, 1):
+        loses_all = step.action.kind == "drop" and step.action.letter is None
+        moves_one = step.action.kind in ("deliver", "drop", "duplicate") and not loses_all
+        named = [effect.to for effect in step.effects if effect.verb == "send"]
+        if (
+            step.number != number
+            or not set(named if loses_all else [*named, step.site]) <= set(trace.sites)
+            or not all(flight in range(sends) for flight in step.flights)
+            or (moves_one and not len(step.flights) == len(step.letters) == 1)
+        ):
+            raise ValueError(f"step {number} does not fit the steps before it.")
+        sends += len(named)
+    if not all(flight in range(sends) for flight in trace.in_flight):
+        raise ValueError("a message is in flight that was never sent.")
+
+
+@cache
+def _fields(kind: type) -> dict[str, Any]:
+    is_record = dataclasses.is_dataclass(kind) or hasattr(kind, "_fields")
+    hints = typing.get_type_hints(kind) if is_record else {}
+    return {name: hint for name, hint in hints.items() if name not in (*_NOT_SAVED, "picture")}
+
+
+def _plain(value: Any) -> Any:
+    kind: type = type(value)
+    if fields := _fields(kind):
+        return {name: _plain(getattr(value, name)) for name in fields}
+    return [_plain(item) for item in value] if isinstance(value, tuple) else value
+
+
+def _typed(data: Any, hint: Any, name: str) -> Any:
+    """Build a value of the annotated type from JSON, or say which entry does not fit."""
+    origin, arguments = typing.get_origin(hint), typing.get_args(hint)
+    if origin in (types.UnionType, typing.Union):
+        return None if data is None else _typed(data, arguments[0], name)
+    if origin is tuple and isinstance(data, list):
+        return tuple(_typed(item, arguments[0], name) for item in data)
+    if origin is Literal and data in arguments:
+        return data
+    if origin is None and _fields(hint) and isinstance(data, dict):
+        present = {key: kind for key, kind in _fields(hint).items() if key in data}
+        return hint(**{key: _typed(data[key], kind, repr(key)) for key, kind in present.items()})
+    if type(data) is hint or (hint is float and type(data) is int):
+        return data
+    raise ValueError(f"{name} cannot be {str(data)[:40]!r}.")

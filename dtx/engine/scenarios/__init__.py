@@ -1,0 +1,1 @@
+"""Scenarios, and the simulator that plays them."""

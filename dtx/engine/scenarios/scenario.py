@@ -1,0 +1,80 @@
+"""A scenario: votes, timing and faults, named by what a site does, so that it fits any code."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Literal, NamedTuple
+
+
+class Trigger(NamedTuple):
+    """Such as: after "send yes"."""
+
+    side: Literal["before", "after"]
+    verb: str
+    what: str = ""
+
+    def __str__(self) -> str:
+        return f'{self.side} "{f"{self.verb} {self.what}".strip()}"'
+
+
+@dataclass(frozen=True)
+class SiteFault:
+    kind: Literal["crash", "timeout"]
+    site: str
+    trigger: Trigger
+    nth: int = 1
+    restart: bool = True
+    rounds: int = 0
+    """For how many rounds of timeouts the site stays down."""
+    keep: int = 0
+
+    def __str__(self) -> str:
+        return f"{self.kind} {self.site} {self.trigger}"
+
+
+@dataclass(frozen=True)
+class MessageFault:
+    kind: Literal["drop", "duplicate", "delay"]
+    message: str
+    sender: str | None = None
+    to: str | None = None
+    nth: int = 1
+    times: int = 1
+    rounds: int = 0
+    """For how many rounds of timeouts the late message, or the second copy, is held back."""
+
+    def __str__(self) -> str:
+        sender = f" from {self.sender}" if self.sender else ""
+        return f'{self.kind} "{self.message}"{sender}{f" to {self.to}" if self.to else ""}'
+
+
+Fault = SiteFault | MessageFault
+
+
+@dataclass(frozen=True)
+class Timing:
+    latency: float = 1
+    flush: float = 0
+    timeout: float | None = None
+    links: Mapping[tuple[str, str], float] = field(default_factory=dict)
+
+    def travel(self, sender: str, to: str) -> float:
+        return self.links.get((sender, to), self.latency)
+
+    @property
+    def patience(self) -> float:
+        """How long a timer waits: unless it is set, about as long as a whole commit takes."""
+        slowest = max([self.latency, *self.links.values()])
+        return 4 * (slowest + self.flush) if self.timeout is None else self.timeout
+
+
+@dataclass(frozen=True)
+class Scenario:
+    protocol: str | None = None
+    participants: int = 2
+    votes: Mapping[str, str] = field(default_factory=dict)
+    timing: Timing = field(default_factory=Timing)
+    faults: tuple[Fault, ...] = ()
+    seed: int | None = None
+    folder: Path | None = None
+    """Where a protocol's file is looked for."""

@@ -1,0 +1,237 @@
+"""Plays one scenario, the same way every time.
+
+Messages arrive in order of time. When the network is quiet, crashed sites restart and messages
+that were held back arrive. When it is still quiet, there is a *round* of timeouts: each running
+site's timer fires in turn, the coordinator's first. Rounds go on until they change nothing.
+"""
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
+from random import Random
+from typing import Any
+
+from dtx.core.errors import DtxError
+from dtx.core.protocol import CommitProtocol
+from dtx.engine.catalog import load_protocol
+from dtx.engine.properties import DEBTS, broken_safety, owes_decision
+from dtx.engine.runs.judge import judge, trace_of
+from dtx.engine.runs.run import Run
+from dtx.engine.runs.steps import Action
+from dtx.engine.runs.trace import Trace
+from dtx.engine.scenarios.chance import random_action
+from dtx.engine.scenarios.clock import Clock
+from dtx.engine.scenarios.reading import scenario_from
+from dtx.engine.scenarios.scenario import Scenario, SiteFault
+from dtx.engine.scenarios.script import Script
+from dtx.engine.system import System
+
+# A site that counts its retries never repeats a state, so patience has to end somewhere. It
+# grows with the outage, to allow for a site that backs off.
+ROUNDS_AFTER_THE_LAST_FAULT = 100
+MAX_STEPS = 100_000
+_RANDOM_STEPS_PER_SITE = 5
+_DELIVERIES_PER_SITE = 50
+
+
+def simulate(
+    protocol: CommitProtocol | str | Scenario,
+    participants: int | None = None,
+    *,
+    votes: Mapping[str, str] | None = None,
+    faults: Sequence[Mapping[str, Any]] | None = None,
+    timing: Mapping[str, Any] | None = None,
+    seed: int | None = None,
+    scenario: Scenario | None = None,
+) -> Trace:
+    """Run a protocol once. The keywords are those of a scenario file.
+
+    `simulate(scenario)` plays a loaded scenario, and `simulate(protocol, scenario=scenario)`
+    plays it on other code.
+    """
+    settings = {"participants": participants, "votes": votes, "fault": faults}
+    settings |= {"timing": timing, "seed": seed}
+    given = {key: value for key, value in settings.items() if value is not None}
+    if isinstance(protocol, Scenario):
+        scenario = protocol
+        if scenario.protocol is None:
+            raise DtxError('The scenario names no protocol. Add: protocol = "two-phase"')
+        protocol = load_protocol(scenario.protocol, scenario.folder)
+    if scenario and given:
+        raise DtxError(f"The scenario sets {', '.join(given)} itself. Change it there.")
+    scenario = scenario or scenario_from(given)
+    return Simulator(System(load_protocol(protocol), scenario.participants), scenario).play()
+
+
+class _Halt(Exception):
+    """The run cannot go on."""
+
+
+class Simulator:
+    def __init__(self, system: System, scenario: Scenario) -> None:
+        self.scenario = scenario
+        self.run = Run(system)
+        self.script = Script(scenario.faults)
+        self.clock = Clock(scenario.timing)
+        self.round = 0
+        self.cut_off = False
+        self.doomed: set[int] = set()
+        self.late: list[tuple[int, int]] = []
+        """The round in which each held message, or second copy, arrives."""
+        self.held: set[int] = set()
+        self.restarts: dict[str, int] = {}
+
+    def play(self) -> Trace:
+        try:
+            if self.scenario.seed is not None:
+                self._wander(Random(self.scenario.seed))
+            for site in self.run.in_phase("new"):
+                self._take(Action("start", site))
+            self._settle()
+            if self.scenario.faults or self.scenario.seed is not None:
+                self._play_rounds()
+            elif self._deliverable():
+                self.cut_off = not self._is_finished()
+        except _Halt:
+            pass
+        properties = self.run.system.protocol.properties
+        trace = trace_of(self.run, properties, judge(self.run, properties))
+        cut_off = self.cut_off and trace.violation is None
+        notes = [*self.script.never_fired(), *self.run.system.notes()]
+        if cut_off:
+            notes.append(f"The run was cut off after {len(trace):,} steps, still unfinished.")
+        return replace(trace, elapsed=self.clock.elapsed, cut_off=cut_off, notes=tuple(notes))
+
+    def _wander(self, chance: Random) -> None:
+        for _ in range(_RANDOM_STEPS_PER_SITE * len(self.run.sites)):
+            if self._is_finished() and not self.run.in_flight:
+                break
+            self._apply(random_action(self.run, self.scenario.votes, chance))
+        self.restarts = dict.fromkeys(self.run.in_phase("down"), 0)
+
+    def _play_rounds(self) -> None:
+        seen: set[Hashable] = set()
+        last_fault, progress = 0, self.script.progress
+        while True:
+            due = [*self.restarts.values(), *(when for when, _ in self.late)]
+            if due or progress != self.script.progress:
+                last_fault, progress = self.round, self.script.progress
+            waiting = frozenset(self.run.letter(flight) for flight in self.run.in_flight)
+            situation = (tuple(self.run.sites.values()), waiting, progress, len(due))
+            if situation in seen and not due:
+                return
+            if situation in seen:
+                self._skip_to(last_fault := min(due))
+                continue
+            if self.round >= 3 * last_fault + ROUNDS_AFTER_THE_LAST_FAULT:
+                self.cut_off = not self._is_finished()
+                return
+            seen.add(situation)
+            was_finished, taken = self._is_finished() and not due, len(self.run.steps)
+            self._time_out_everywhere()
+            if was_finished and progress == self.script.progress:
+                if not any(step.effects for step in self.run.steps[taken:]):
+                    self.run.rewind(taken)
+                if self._is_finished():
+                    return
+
+    def _time_out_everywhere(self) -> None:
+        self.clock.wait_for_timers()
+        for site in self.run.system.sites:
+            if self.run.sites[site].phase == "up" and self._timer_matters(site):
+                self._take(Action("timeout", site))
+                self._settle()
+        self.round += 1
+        self._settle()
+
+    def _skip_to(self, round_: int) -> None:
+        """The rounds until then would all be like the last."""
+        while self.round < round_:
+            self.round += 1
+            self.clock.wait_for_timers()
+        self._settle()
+
+    def _settle(self) -> None:
+        """Go on until the network is quiet. Endless chatter must not starve the timers, though."""
+        while True:
+            for _ in range(_DELIVERIES_PER_SITE * len(self.run.sites)):
+                if not (flights := self._deliverable()):
+                    break
+                flight = min(flights, key=self.clock.arrivals.__getitem__)
+                arrival = self.run.arrival_of(flight)
+                self._take(replace(arrival, kind="drop") if flight in self.doomed else arrival)
+            if due := [site for site, when in self.restarts.items() if when <= self.round]:
+                del self.restarts[due[0]]
+                self._take(Action("restart", due[0]))
+            elif late := [entry for entry in self.late if entry[0] <= self.round]:
+                self.late.remove(late[0])
+                self.held.discard(late[0][1])
+                self._take(self.run.arrival_of(late[0][1]))
+            else:
+                return
+
+    def _take(self, action: Action) -> None:
+        """Take an action, with whatever the script has in store for it."""
+        while self._take_one(action):
+            action = Action("timeout", action.site)
+
+    def _take_one(self, action: Action) -> bool:
+        """Returns whether the site's timer is to fire next."""
+        if action.kind == "drop":
+            self._apply(action)
+            return False
+        if early := self.script.before(action):
+            if early.kind == "crash":
+                self._crash(Action("crash", action.site), early)
+            else:
+                self._take(Action("timeout", action.site))
+            if action.flight is not None:
+                return self._take_one(self.run.arrival_of(action.flight))
+            return False
+        state = self.run.sites[action.site]
+        reaction = self.run.truthful(action, self.scenario.votes)[0]
+        action = replace(action, answers=reaction.answers)
+        if crash := self.script.during(action, state, reaction.effects):
+            self._crash(replace(action, crash_after=crash[0]), crash[1])
+            return False
+        self._apply(action)
+        return self.script.timeout_after(action, state, reaction.effects)
+
+    def _crash(self, action: Action, fault: SiteFault) -> None:
+        if fault.restart:
+            self.restarts[action.site] = self.round + fault.rounds
+        self._apply(replace(action, keep=fault.keep))
+
+    def _apply(self, action: Action) -> None:
+        sends = len(self.run.sent)
+        step = self.run.apply(action)
+        self.clock.advance(step)
+        for flight in range(sends, len(self.run.sent)):
+            fault = self.script.for_message(self.run.letter(flight))
+            if fault and fault.kind == "drop":
+                self.doomed.add(flight)
+            elif fault:
+                self.late.append((self.round + fault.rounds, flight))
+                if fault.kind == "delay":
+                    self.held.add(flight)
+        if len(self.run.steps) >= MAX_STEPS:
+            self.cut_off = True
+        if step.failure or self.cut_off:
+            raise _Halt
+
+    def _deliverable(self) -> list[int]:
+        return [flight for flight in self.run.in_flight if flight not in self.held]
+
+    def _timer_matters(self, site: str) -> bool:
+        """A timeout that changes nothing is shown only if the site has reason to act."""
+        state = self.run.sites[site]
+        reaction = self.run.truthful(Action("timeout", site), self.scenario.votes)[0]
+        return bool(reaction.effects) or reaction.after != state or owes_decision(state)
+
+    def _is_finished(self) -> bool:
+        sites = list(self.run.sites.values())
+        claimed = self.run.system.protocol.properties
+        if broken_safety(sites, claimed):
+            return True
+        if any(site.phase == "down" for site in sites):
+            return not any(owes_decision(site) for site in sites if site.phase == "up")
+        return not any(owes(sites) for name, owes in DEBTS.items() if name in claimed)

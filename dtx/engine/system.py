@@ -1,0 +1,117 @@
+"""A protocol on a number of sites, and the one step function that every driver shares.
+
+`reactions` maps (site, state, event) to what the site may do. It depends on nothing else, so
+each answer is computed once and remembered: a check of a million states calls the handlers a
+few hundred times. The simulator and the stage use the same function, which is why every run
+that the checker finds can be played again.
+"""
+
+from collections import defaultdict
+from dataclasses import replace
+from types import CodeType
+
+from dtx.core.errors import DtxError
+from dtx.core.node import Node
+from dtx.core.places import Place
+from dtx.core.protocol import CommitProtocol
+from dtx.engine.handlers.call import Call, Reaction
+from dtx.engine.handlers.guard import Failure
+from dtx.engine.handlers.outside import OutsideState
+from dtx.engine.handlers.spelling import misspellings
+from dtx.engine.site import COORDINATOR, START, Event, SiteState
+
+MAX_PARTICIPANTS = 100
+MAX_REACTIONS = 5_000
+
+_KindsByRole = dict[type[Node], dict[str, Place | None]]
+
+
+def site_names(participants: object) -> tuple[str, ...]:
+    if type(participants) is not int or not 1 <= participants <= MAX_PARTICIPANTS:
+        raise DtxError(
+            f"participants must be a whole number from 1 to {MAX_PARTICIPANTS}, "
+            f"not {participants!r}."
+        )
+    return (COORDINATOR, *(f"P{number}" for number in range(1, participants + 1)))
+
+
+class System:
+    def __init__(self, protocol: CommitProtocol, participants: int) -> None:
+        self.protocol = protocol
+        self.sites = site_names(participants)
+        self.roles = dict.fromkeys(self.sites, protocol.participant)
+        self.roles[COORDINATOR] = protocol.coordinator
+        self.code_run: set[CodeType] = set()
+        self.known: dict[tuple[str, SiteState, Event], tuple[Reaction, ...]] = {}
+        self._outside = OutsideState(self.roles.values())
+        self._written: _KindsByRole = defaultdict(dict)
+        self._looked_for: _KindsByRole = defaultdict(dict)
+
+    def initial(self, site: str) -> SiteState:
+        """A start that does nothing visible has already happened, so it clutters no trace."""
+        first, *others = self.reactions(site, SiteState(), START)
+        silent = not (others or first.effects or first.failure or first.printed)
+        return first.after if silent else SiteState()
+
+    def reactions(self, site: str, state: SiteState, event: Event) -> tuple[Reaction, ...]:
+        """One reaction for each way to answer the handler's questions, the usual one first."""
+        key = (site, state, event)
+        if key not in self.known:
+            self.known[key] = self._try_every_answer(site, state, event)
+        return self.known[key]
+
+    def notes(self) -> tuple[str, ...]:
+        """Likely misspellings in the code that has run so far."""
+        return tuple(
+            note
+            for role in dict.fromkeys(self.roles.values())
+            for note in misspellings(role, self._written[role], self._looked_for[role])
+        )
+
+    def _try_every_answer(self, site: str, state: SiteState, event: Event) -> tuple[Reaction, ...]:
+        reactions: list[Reaction] = []
+        scripts: list[tuple[int, ...]] = [()]
+        while scripts:
+            script = scripts.pop()
+            reaction, widths = self._react(site, state, event, script)
+            if len(reactions) == MAX_REACTIONS:
+                text = f"Its choices give this handler more than {MAX_REACTIONS:,} ways to go."
+                return (_failed(reactions[0], Failure(text, reaction.handler)),)
+            reactions.append(reaction)
+            taken = script + (0,) * (len(widths) - len(script))
+            for question in range(len(script), len(widths)):
+                others = reversed(range(1, widths[question]))
+                scripts += [(*taken[:question], other) for other in others]
+        return tuple(reactions)
+
+    def _react(
+        self, site: str, state: SiteState, event: Event, script: tuple[int, ...]
+    ) -> tuple[Reaction, list[int]]:
+        arguments = (site, self.roles, state, event, script)
+        self._outside.remember()
+        call = Call(*arguments)
+        reaction = call.reaction
+        if objection := self._outside.objection():
+            self._outside.restore()
+            culprit = Call(*arguments, self._outside).reaction.failure
+            self._outside.restore()
+            reaction = _failed(reaction, culprit or Failure(objection, reaction.handler))
+        elif not reaction.failure and Call(*arguments).reaction != reaction:
+            text = (
+                "Called twice in the same state, this handler did two different things. "
+                "It may depend only on self, the log and the message."
+            )
+            reaction = _failed(reaction, Failure(text, reaction.handler))
+
+        self.code_run |= call.code_run
+        role = self.roles[site]
+        self._looked_for[role] = call.host.lookups | self._looked_for[role]
+        for effect in reaction.effects:
+            if effect.verb in ("write", "force"):
+                self._written[role].setdefault(effect.what, effect.place)
+        return reaction, call.host.widths
+
+
+def _failed(reaction: Reaction, failure: Failure) -> Reaction:
+    after = reaction.after._replace(phase="failed", memory=None)
+    return replace(reaction, after=after, failure=failure)

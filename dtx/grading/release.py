@@ -1,0 +1,91 @@
+"""Turns `solutions/` into `assignments/`, with nbgrader's own converter."""
+
+import logging
+import os
+import shutil
+import sysconfig
+import tempfile
+from pathlib import Path
+
+from nbgrader.api import Gradebook
+from nbgrader.converters import GenerateAssignment, NbGraderException
+from nbgrader.coursedir import CourseDirectory
+from traitlets.config.loader import Config, PyFileConfigLoader
+
+from dtx.core.errors import DtxError, unknown
+from dtx.grading.assignment import RELEASE, SOURCE, assignment_names
+
+
+def release(course: Path, name: str) -> Path:
+    """Write the handout, and record the hidden tests in the gradebook for stock nbgrader."""
+    target = course / RELEASE / name
+    with tempfile.TemporaryDirectory() as scratch:
+        handout = _generate(course, name, Path(scratch), _config(course))
+        shutil.copytree(handout, target, dirs_exist_ok=True)
+    return target
+
+
+def stale_files(course: Path, name: str) -> list[Path]:
+    """The files of the handout that `release` would change. Nothing is written."""
+    target = course / RELEASE / name
+    with tempfile.TemporaryDirectory() as scratch:
+        config = _config(course)
+        config.CourseDirectory.db_url = "sqlite:///" + str(Path(scratch, "gradebook.db"))
+        handout = _generate(course, name, Path(scratch), config)
+        fresh = {p.relative_to(handout): p.read_bytes() for p in handout.rglob("*") if p.is_file()}
+    return [
+        target / path
+        for path, content in fresh.items()
+        if not (target / path).is_file() or _lines((target / path).read_bytes()) != _lines(content)
+    ]
+
+
+def ensure_gradebook(course: Path, name: str) -> None:
+    """Stock nbgrader takes the hidden tests from its gradebook, and a fresh clone has none."""
+    config = _config(course)
+    with Gradebook(CourseDirectory(config=config).db_url) as gradebook:
+        known = [assignment.name for assignment in gradebook.assignments if assignment.notebooks]
+    if name not in known and (course / SOURCE / name / f"{name}.ipynb").is_file():
+        with tempfile.TemporaryDirectory() as scratch:
+            _generate(course, name, Path(scratch), config)
+
+
+def _lines(content: bytes) -> list[bytes]:
+    return content.splitlines()  # Windows may have changed the line ends
+
+
+def _config(course: Path) -> Config:
+    # nbgrader runs `alembic` by name, and our environment may not have been activated.
+    scripts, search_path = sysconfig.get_path("scripts"), os.environ.get("PATH", "")
+    if search_path.split(os.pathsep)[0] != scripts:
+        os.environ["PATH"] = os.pathsep.join([scripts, search_path])
+    path = course / "nbgrader_config.py"
+    config: Config = PyFileConfigLoader(str(path)).load_config() if path.is_file() else Config()
+    config.CourseDirectory.root = str(course.resolve())
+    config.CourseDirectory.source_directory = SOURCE
+    return config
+
+
+def _generate(course: Path, name: str, scratch: Path, config: Config) -> Path:
+    if name not in (names := assignment_names(course)):
+        raise DtxError(unknown("assignment", name, names))
+    config.CourseDirectory.assignment_id = name
+    config.CourseDirectory.release_directory = str(scratch / RELEASE)
+    errors = _Errors()
+    log = logging.Logger("release")
+    log.addHandler(errors)
+    try:
+        GenerateAssignment(coursedir=CourseDirectory(config=config), config=config, log=log).start()
+    except NbGraderException as error:
+        raise DtxError(f"nbgrader could not release {name}: {errors.cause or error}") from None
+    return scratch / RELEASE / name
+
+
+class _Errors(logging.Handler):
+    """nbgrader logs the cause of a failure as a traceback, and raises something vaguer."""
+
+    cause = ""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if not self.cause and record.getMessage().startswith("Traceback"):
+            self.cause = record.getMessage().strip().splitlines()[-1]

@@ -1,0 +1,1 @@
+"""What people click. There is no protocol logic here."""

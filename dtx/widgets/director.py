@@ -1,0 +1,117 @@
+"""What the stage's buttons do: one run, its future if we have gone back, and its other branches."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+from dtx.core.errors import DtxError
+from dtx.engine.properties import owes_decision
+from dtx.engine.runs.judge import judge, play, trace_of
+from dtx.engine.runs.run import Run
+from dtx.engine.runs.steps import Action
+from dtx.engine.runs.trace import Trace
+from dtx.engine.system import System
+
+
+class Director:
+    def __init__(self, system: System, votes: Mapping[str, str]) -> None:
+        self.run = Run(system)
+        self.votes = dict(votes)
+        self.properties = system.protocol.properties
+        self.script: list[Action] = []
+        """The whole of this branch. The run has played it up to `position`."""
+        self.other_branches: list[list[Action]] = []
+
+    @property
+    def position(self) -> int:
+        return len(self.run.steps)
+
+    def trace(self) -> Trace:
+        trace = trace_of(self.run, self.properties, judge(self.run, self.properties))
+        return replace(trace, notes=self.run.system.notes() if trace.violation else ())
+
+    def act(self, action: Action) -> None:
+        """Do something now. If that is not what came next, what came next becomes a branch."""
+        if action.kind in ("start", "deliver", "timeout", "restart") and not action.answers:
+            action = replace(action, answers=self.run.truthful(action, self.votes)[0].answers)
+        self.run.apply(action)
+        played = [step.action for step in self.run.steps]
+        if played != self.script[: len(played)]:
+            self._switch_to(played)
+
+    def amend(self, action: Action) -> None:
+        """Take the last step again, in another way."""
+        self.run.rewind(self.position - 1)
+        self.act(action)
+
+    def step(self) -> None:
+        if self.position < len(self.script):
+            self.go_to(self.position + 1)
+        elif action := self.next_action():
+            self.act(action)
+
+    def go_to(self, position: int) -> None:
+        position = max(0, min(position, len(self.script)))
+        self.run.rewind(min(position, self.position))
+        for action in self.script[self.position : position]:
+            self.run.apply(action)
+
+    def set_vote(self, site: str, vote: str) -> None:
+        if self.run.sites[site].vote is not None:
+            raise DtxError(f"{site} has voted already. Go back to before it did.")
+        self.votes[site] = vote
+        self._switch_to(self.script[: self.position])  # the old future had the old vote
+
+    def load(self, trace: Trace) -> None:
+        if trace.sites != self.run.system.sites:
+            raise DtxError(
+                f"That run has {len(trace.sites) - 1} participants, and this stage has "
+                f"{len(self.run.sites) - 1}. Open it on a stage of its own."
+            )
+        self.run = play(self.run.system, (step.action for step in trace))
+        self.properties = trace.properties
+        self._switch_to([step.action for step in self.run.steps])
+
+    def start_over(self) -> None:
+        self.run.rewind(0)
+        self._switch_to([])
+
+    def take_branch(self, number: int) -> None:
+        self._switch_to(self.other_branches.pop(number))
+        self.run.rewind(0)
+        self.go_to(len(self.script))
+
+    def next_action(self) -> Action | None:
+        """What happens if nobody interferes: messages arrive, and then timers fire in turn."""
+        if self.run.in_phase("failed"):
+            return None
+        if waiting := self.run.in_phase("new"):
+            return Action("start", waiting[0])
+        if self.run.in_flight:
+            return self.run.arrival_of(self.run.in_flight[0])
+        fired = {step.site: step.number for step in self.run.steps if step.action.kind == "timeout"}
+        for site in sorted(self.run.in_phase("up"), key=lambda site: fired.get(site, 0)):
+            reaction = self.run.truthful(Action("timeout", site), self.votes)[0]
+            if reaction.effects or reaction.after != self.run.sites[site]:
+                return Action("timeout", site)
+        return None
+
+    def is_going_in_circles(self) -> bool:
+        """Every timer that matters has fired since the sites last changed, and to no avail."""
+        action = self.next_action()
+        if action is None or action.kind != "timeout":
+            return False
+        for step in reversed(self.run.steps):
+            if self.run.moments[step.number - 1].sites != self.run.sites:
+                break
+            if step.action.kind == "timeout" and step.site == action.site:
+                return True
+        return False
+
+    def undecided(self) -> list[str]:
+        return [site for site in self.run.in_phase("up") if owes_decision(self.run.sites[site])]
+
+    def _switch_to(self, script: Sequence[Action]) -> None:
+        is_lost = self.script != list(script[: len(self.script)])
+        if is_lost and self.script not in self.other_branches:
+            self.other_branches.append(self.script)
+        self.script = list(script)

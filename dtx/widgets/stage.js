@@ -1,0 +1,213 @@
+// Draws the scene that Python sends, and sends clicks back. It knows no protocol.
+
+const MILLISECONDS_PER_STEP = 650;
+
+// Children that are strings become text nodes, so a student's text is never read as HTML.
+function element(tag, properties, ...children) {
+  const node = Object.assign(document.createElement(tag), properties);
+  node.append(...children.flat().filter((child) => child || child === 0));
+  return node;
+}
+
+const div = (className, ...children) => element("div", { className }, ...children);
+const span = (className, ...children) => element("span", { className }, ...children);
+
+function button(text, onclick, { name = text, disabled = false, className = "" } = {}) {
+  return element("button", { type: "button", ariaLabel: name, onclick, disabled, className }, text);
+}
+
+function select(name, options, value, onchange, disabled = false) {
+  const choices = options.map(([value, text]) => element("option", { value }, text));
+  const node = element("select", { ariaLabel: name, disabled }, choices);
+  node.value = value;
+  node.onchange = () => onchange(node.value);
+  return node;
+}
+
+function siteCard(site, send) {
+  const act = (text, command, options = {}) =>
+    button(text, () => send({ ...command, site: site.name }), {
+      name: `${text} ${site.name}`,
+      ...options,
+    });
+  const running = site.phase === "up";
+  const controls = [
+    site.phase === "down"
+      ? act("Restart", { do: "restart" }, { className: "dtx-main" })
+      : act("Crash", { do: "crash" }, { disabled: site.phase === "failed" }),
+    site.phase === "new"
+      ? act("Start", { do: "start" })
+      : act("Time out", { do: "timeout" }, { disabled: !running }),
+  ];
+  if (site.vote) {
+    const votes = [...new Set(["yes", "no", site.vote])].map((vote) => [vote, `votes ${vote}`]);
+    const setVote = (vote) => send({ do: "vote", site: site.name, vote });
+    controls.push(select(`Vote of ${site.name}`, votes, site.vote, setVote, site.hasVoted));
+  }
+  site.tail.forEach((record, index) => {
+    controls.push(act(`Crash, keeping ${record}`, { do: "crash", keep: index + 1 }));
+  });
+  const log = [
+    ...site.forced.map((record) => span("dtx-record dtx-forced", record)),
+    ...site.tail.map((record) => span("dtx-record dtx-tail", `${record} (unforced)`)),
+  ];
+  const card = div(
+    `dtx-site dtx-${site.phase}`,
+    div(
+      "dtx-row",
+      element("strong", {}, site.name),
+      span("dtx-state", site.state),
+      site.decisions.map((outcome) => span(`dtx-badge dtx-${outcome}`, `decided ${outcome}`)),
+      site.inDoubt && span("dtx-badge dtx-doubt", "in doubt"),
+    ),
+    div("dtx-row", span("dtx-faint", "log:"), log.length ? log : span("dtx-faint", "empty")),
+    site.memory.map((line) => div("dtx-memory", line)),
+    div("dtx-row dtx-controls", controls),
+  );
+  card.dataset.site = site.name;
+  return card;
+}
+
+function messageRow(message, send) {
+  const act = (text, disabled) =>
+    button(text, () => send({ do: text.toLowerCase(), flight: message.flight }), {
+      name: `${text} ${message.label} ${message.route}`,
+      disabled,
+    });
+  return div(
+    "dtx-message",
+    div("", element("strong", {}, message.label), " ", span("dtx-faint", message.route)),
+    div("dtx-row", act("Deliver", !message.deliverable), act("Drop"), act("Duplicate")),
+  );
+}
+
+function lastStep(last, send) {
+  if (!last) return [];
+  const crashes = last.crashPoints.map(({ after, label }) =>
+    button(label, () => send({ do: "interrupt", after }), {
+      name: `Crash ${last.site} after it ${label}`,
+    }),
+  );
+  const others = last.alternatives.map((label, number) =>
+    button(label, () => send({ do: "alternative", number })),
+  );
+  const offer = (words, buttons) =>
+    buttons.length > 0 && div("dtx-row", span("dtx-faint", words), buttons);
+  return [
+    div("", last.text, " ", last.where && span("dtx-faint", `[${last.where}]`)),
+    last.printed && element("pre", {}, last.printed),
+    offer(`Redo this step, crashing ${last.site} just after it:`, crashes),
+    offer(`Redo this step, so that ${last.site}:`, others),
+  ].filter(Boolean);
+}
+
+function render({ model, el }) {
+  let scene = model.get("_scene");
+  let playing = false;
+  let timer = null;
+
+  // "seen" lets Python ignore a click on something that has since gone.
+  const send = (command) => model.send({ ...command, seen: scene.serial });
+  const interfere = (command) => {
+    setPlaying(false);
+    send(command);
+  };
+  const travel = (command) => {
+    setPlaying(false);
+    model.send(command);
+  };
+  function setPlaying(on) {
+    playing = on;
+    clearTimeout(timer);
+    play.textContent = play.ariaLabel = on ? "Pause" : "Play";
+    if (on) model.send({ do: "step" });
+  }
+
+  const back = button("Back", () => travel({ do: "go", to: scene.position - 1 }));
+  const step = button("Step", () => travel({ do: "step" }), { className: "dtx-main" });
+  const play = button("Play", () => setPlaying(!playing), { className: "dtx-play" });
+  const slider = element("input", { type: "range", min: 0, ariaLabel: "Go back in time" });
+  slider.oninput = () => travel({ do: "go", to: Number(slider.value) });
+  const file = element("input", { type: "file", accept: ".json", hidden: true });
+  file.onchange = async () => {
+    const [chosen] = file.files;
+    if (chosen) travel({ do: "open", name: chosen.name, text: await chosen.text() });
+    file.value = "";
+  };
+  const find = button("Find a counterexample", () => {
+    status.textContent = "Checking every schedule…";
+    travel({ do: "check" });
+  });
+
+  const title = element("strong", {});
+  const counter = span("dtx-counter");
+  const branches = span("");
+  const sites = div("dtx-sites");
+  const status = element("div", { className: "dtx-status", role: "status" });
+  const alarm = element("div", { className: "dtx-alarm", role: "alert" });
+  const last = div("dtx-last");
+  const messages = div("dtx-messages");
+  const diagram = element("div", { className: "dtx-diagram", tabIndex: 0 });
+  const startOver = button("Start over", () => travel({ do: "start-over" }));
+  const open = button("Open a saved run", () => file.click());
+  el.append(
+    div(
+      "dtx-stage",
+      div("dtx-row", title, back, step, play, slider, counter, startOver),
+      sites,
+      status,
+      alarm,
+      div("dtx-columns", messages, diagram),
+      last,
+      div("dtx-row", find, open, file, branches),
+    ),
+  );
+
+  function draw() {
+    scene = model.get("_scene");
+    const focused = el.contains(document.activeElement) && document.activeElement.ariaLabel;
+    title.textContent = scene.title;
+    back.disabled = scene.position === 0;
+    step.disabled = play.disabled = !scene.canStep;
+    slider.max = scene.length;
+    slider.value = scene.position;
+    counter.textContent = `step ${scene.position} of ${scene.length}`;
+    sites.replaceChildren(...scene.sites.map((site) => siteCard(site, interfere)));
+    status.textContent = scene.notice || scene.status;
+    alarm.hidden = !scene.alarm;
+    alarm.replaceChildren(...(scene.alarm || []).map((line) => div("", line)));
+    last.replaceChildren(...lastStep(scene.last, interfere));
+    messages.replaceChildren(
+      div("dtx-faint", scene.messages.length ? "In flight" : "Nothing in flight"),
+      ...scene.messages.map((message) => messageRow(message, interfere)),
+    );
+    const names = [["", "Other branches…"], ...scene.branches.entries()];
+    const takeBranch = (number) => interfere({ do: "branch", number: Number(number) });
+    branches.replaceChildren(select("Other branches", names, "", takeBranch));
+    branches.hidden = scene.branches.length === 0;
+    diagram.innerHTML = scene.diagram; // SVG that Python built, with all text escaped
+    requestAnimationFrame(() => (diagram.scrollTop = diagram.scrollHeight));
+
+    if (focused && !el.contains(document.activeElement)) {
+      const controls = [...el.querySelectorAll("button, select")];
+      (controls.find((control) => control.ariaLabel === focused) || step).focus({
+        preventScroll: true,
+      });
+    }
+    clearTimeout(timer);
+    if (playing && scene.keepPlaying) {
+      timer = setTimeout(() => model.send({ do: "step" }), MILLISECONDS_PER_STEP);
+    } else {
+      setPlaying(false);
+    }
+  }
+
+  model.on("change:_scene", draw);
+  draw();
+  return () => {
+    clearTimeout(timer);
+    model.off("change:_scene", draw);
+  };
+}
+
+export default { render };
