@@ -133,6 +133,11 @@ WRONG = {
     "counts-in-a-global": edited("participant-timeout", ASK, f"global n; n = 1; {ASK}"),
 }
 
+# Each of these is right among our rules, but in doubt after a restart, the pair never asks.
+WRONG_TOGETHER = edited("participant-restart", ASK, "self.restarted = True") | counting(
+    "participant-timeout", "prepared", f'if not hasattr(self, "restarted"): {ASK}'
+)
+
 _SHIPPED = "from dtx.commit import presumed_abort as shipped\n"
 _METHODS = {
     "participant-restart": ("Participant", "recover"),

@@ -10,6 +10,7 @@ from recovery_answers import (
     RIGHT,
     ROOT,
     WRONG,
+    WRONG_TOGETHER,
     edited,
     handed_in,
     written,
@@ -83,6 +84,10 @@ def test_a_rule_cannot_lean_on_the_rule_that_we_lend(failures):
     assert "participant-timeout" in failures(handed_in(leaning | unwritten))
 
 
+def test_rules_that_fail_only_together_lose_only_the_marks_for_the_whole(failures):
+    assert set(failures(handed_in(WRONG_TOGETHER))) == {"whole-protocol"}
+
+
 def test_two_wrong_rules_leave_the_other_three(failures):
     failed = failures(handed_in(WRONG["aborts-in-doubt"] | WRONG["skips-phase-two"]))
     assert set(failed) == {"participant-timeout", "coordinator-restart", "whole-protocol"}
@@ -91,7 +96,7 @@ def test_two_wrong_rules_leave_the_other_three(failures):
 def test_feedback_points_at_the_students_line_and_not_at_the_handout(failures):
     lines = failures(handed_in(WRONG["aborts-in-doubt-on-restart"]))["participant-restart"]["lines"]
     assert lines[0] == "C committed, but P1 aborted."
-    assert "aborted on restart (step 8, your recover(), line 12)" in " ".join(lines)
+    assert "aborted on restart (step 9, your recover(), line 12)" in " ".join(lines)
 
 
 def test_a_misspelt_record_is_named(failures):

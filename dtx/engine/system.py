@@ -21,7 +21,8 @@ from dtx.engine.handlers.spelling import misspellings
 from dtx.engine.site import COORDINATOR, START, Event, SiteState
 
 MAX_PARTICIPANTS = 100
-MAX_REACTIONS = 5_000
+MAX_REACTIONS = 1_024
+MAX_QUESTIONS = 200
 
 _KindsByRole = dict[type[Node], dict[str, Place | None]]
 
@@ -74,6 +75,8 @@ class System:
         while scripts:
             script = scripts.pop()
             reaction, widths = self._react(site, state, event, script)
+            if reaction.failure and len(widths) > MAX_QUESTIONS:
+                return (reaction,)  # an endless loop around a question
             if len(reactions) == MAX_REACTIONS:
                 text = f"Its choices give this handler more than {MAX_REACTIONS:,} ways to go."
                 return (_failed(reactions[0], Failure(text, reaction.handler)),)

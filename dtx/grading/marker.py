@@ -45,7 +45,7 @@ class Marker:
     ) -> None:
         self._rules = rules
         self._assembler = Assembler(handout, load_protocol(reference), rules, answers)
-        self._hidden: dict[str | None, Scenarios] = {}
+        self._findings: dict[str | None, Finding | None] = {}
         self._failed_run: Trace | None = None
 
     @property
@@ -72,11 +72,13 @@ class Marker:
         self, rule: str | None, scenarios: Scenarios = (), *, checked: Sequence[int] = (1, 2)
     ) -> None:
         """Raise unless the rule survives the scenarios, and the checker for each number of
-        participants in `checked`. The whole protocol also faces every rule's scenarios."""
-        self._hidden[rule] = scenarios
-        if rule is None:
-            scenarios = [scenario for hidden in self._hidden.values() for scenario in hidden]
-        finding = self._examine(rule, [*self._visible_scenarios(rule), *scenarios], checked)
+        participants in `checked`. The whole protocol also fails if a rule has failed."""
+        earlier = [finding for name, finding in self._findings.items() if name and finding]
+        if rule is None and earlier:
+            finding: Finding | None = earlier[0]
+        else:
+            finding = self._examine(rule, [*self._visible_scenarios(rule), *scenarios], checked)
+        self._findings[rule] = finding
         if finding:
             self._show(rule, _without_printing(finding))
             raise NotYet(finding.lines[0])

@@ -26,7 +26,8 @@ class Director:
         return len(self.run.steps)
 
     def trace(self) -> Trace:
-        trace = trace_of(self.run, self.properties, judge(self.run, self.properties))
+        violation = judge(self.run, self.properties) if self.position else None
+        trace = trace_of(self.run, self.properties, violation)
         return replace(trace, notes=self.run.system.notes() if trace.violation else ())
 
     def act(self, action: Action) -> None:

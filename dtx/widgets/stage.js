@@ -148,6 +148,12 @@ function render({ model, el }) {
   const last = div("dtx-last");
   const messages = div("dtx-messages");
   const diagram = element("div", { className: "dtx-diagram", tabIndex: 0 });
+  const earlier = div("dtx-earlier", "↑ scroll for earlier steps");
+  diagram.onscroll = () => (earlier.hidden = diagram.scrollTop === 0);
+  // JupyterLab would take these keys for its own commands.
+  el.addEventListener("keydown", (event) => {
+    if (!event.shiftKey && /^(Enter| |Arrow.*)$/.test(event.key)) event.stopPropagation();
+  });
   const startOver = button("Start over", () => travel({ do: "start-over" }));
   const open = button("Open a saved run", () => file.click());
   el.append(
@@ -157,7 +163,7 @@ function render({ model, el }) {
       sites,
       status,
       alarm,
-      div("dtx-columns", messages, diagram),
+      div("dtx-columns", messages, div("dtx-frame", diagram, earlier)),
       last,
       div("dtx-row", find, open, file, branches),
     ),
@@ -186,7 +192,10 @@ function render({ model, el }) {
     branches.replaceChildren(select("Other branches", names, "", takeBranch));
     branches.hidden = scene.branches.length === 0;
     diagram.innerHTML = scene.diagram; // SVG that Python built, with all text escaped
-    requestAnimationFrame(() => (diagram.scrollTop = diagram.scrollHeight));
+    requestAnimationFrame(() => {
+      diagram.scrollTop = diagram.scrollHeight;
+      diagram.onscroll();
+    });
 
     if (focused && !el.contains(document.activeElement)) {
       const controls = [...el.querySelectorAll("button, select")];

@@ -42,7 +42,7 @@ def view_of(director: Director) -> dict[str, Any]:
 def alternatives(run: Run) -> list[tuple[str, Action]]:
     """The other ways in which the last step's free choices could have gone."""
     action = run.steps[-1].action
-    if not any(answer.startswith(("choose", "suspect")) for answer in action.answers):
+    if not _choices(action.answers):
         return []
     run.rewind(len(run.steps) - 1)
     reactions = run.reactions(action)
@@ -53,8 +53,12 @@ def alternatives(run: Run) -> list[tuple[str, Action]]:
             replace(action, answers=reaction.answers, crash_after=None),
         )
         for reaction in reactions
-        if reaction.answers != action.answers
+        if _choices(reaction.answers) != _choices(action.answers)
     ][:_MOST_ALTERNATIVES]
+
+
+def _choices(answers: tuple[str, ...]) -> list[str]:
+    return [answer for answer in answers if answer.startswith(("choose", "suspect"))]
 
 
 def _site(director: Director, site: str, in_doubt: bool) -> dict[str, Any]:

@@ -136,8 +136,9 @@ class Checker:
             self.searches.pop()
             self.gaps.append(
                 f"{limit}. A site's state keeps growing, as it does with a retry counter or a "
-                "record that is logged again. It did cover every run in which no site repeats "
-                f"itself like that more than {counted(repeats, 'time')}"
+                "record that is logged again. Every run is safe in which no site repeats itself "
+                f"like that more than {counted(repeats, 'time')}. A site that counts for ever "
+                "without getting anywhere is not caught"
             )
         finally:
             self.space.max_local_states = MAX_LOCAL_STATES

@@ -10,7 +10,7 @@ _SECONDS_BEFORE_SHOWING = 1.0
 class ProgressLine:
     def __init__(self, wanted: bool | None) -> None:
         """None shows it where someone is watching: in a terminal or a notebook."""
-        in_notebook = "ipykernel" in sys.modules
+        in_notebook = type(sys.stdout).__module__.startswith("ipykernel")
         # A notebook paints stderr red, and nbgrader takes it for a failure.
         self._stream: TextIO = sys.stdout if in_notebook else sys.stderr
         self._rewrites = in_notebook or bool(self._stream and self._stream.isatty())

@@ -3,9 +3,11 @@
 The limit counts lines, not seconds, so that the same code gets the same answer on every machine.
 """
 
+import dis
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 from traceback import walk_stack, walk_tb
 from types import CodeType, FrameType
 from typing import Any, NoReturn
@@ -66,7 +68,9 @@ class Guard:
         except KeyboardInterrupt:
             raise
         except BaseException as error:
-            stack = reversed(list(walk_tb(error.__traceback__)))
+            # Frames that had not yet run a line, as after endless recursion, say little.
+            frames = reversed(list(walk_tb(error.__traceback__)))
+            stack = sorted(frames, key=lambda entry: entry[1] == entry[0].f_code.co_firstlineno)
             return self._failure or Failure(_describe(error), most_telling(stack))
         return self._failure  # set if a bare `except:` swallowed the stop
 
@@ -74,6 +78,8 @@ class Guard:
         code, caller = frame.f_code, frame.f_back
         if is_protocol_file(code.co_filename):
             self.code_run.add(code)
+            if _spins_on_the_spot(code):
+                frame.f_trace_opcodes = True
             return self._on_line
         if caller and is_protocol_file(caller.f_code.co_filename):
             if code.co_name == "raw_input":  # what input() is in a notebook
@@ -92,7 +98,7 @@ class Guard:
         if self._after_line and self._last_line and (objection := self._after_line()):
             self._stop(objection, *self._last_line)
         self._last_line = (frame.f_code, frame.f_lineno)
-        if event == "line":
+        if event in ("line", "opcode"):
             self._lines += 1
             if self._lines > MAX_LINES:
                 self._stop_at_loop_head(frame)
@@ -100,7 +106,7 @@ class Guard:
 
     def _stop_at_loop_head(self, frame: FrameType) -> None:
         # The top of the outermost loop is the line to show, and no `try` in the loop covers it.
-        position = (sum(1 for _ in walk_stack(frame)), frame.f_lasti)
+        position = (sum(1 for _ in walk_stack(frame)), frame.f_lineno)
         extra = self._lines - MAX_LINES
         if extra < _LINES_TO_FIND_THE_LOOP:
             self._loop_head = min(self._loop_head, position)
@@ -115,6 +121,13 @@ class Guard:
     def _stop(self, text: str, code: CodeType, line: int) -> NoReturn:
         self._failure = self._failure or Failure(text, place_at(code, line))
         raise _Stop
+
+
+@lru_cache(maxsize=1024)
+def _spins_on_the_spot(code: CodeType) -> bool:
+    """`while True: pass` is one instruction that jumps to itself, and starts no new line."""
+    jumps = (step for step in dis.get_instructions(code) if step.opcode in dis.hasjrel)
+    return any(jump.argval == jump.offset for jump in jumps)
 
 
 def _describe(error: BaseException) -> str:

@@ -164,7 +164,7 @@ def _story(steps: Sequence[Step], decision: Deed, since: int = 0) -> Iterator[st
                 clauses.append(f"crashed{lost * bool(step.lost_records)} (step {step.number})")
     clauses.append(f"{_PAST[decision.effect.what]} {_occasion(decision.step)} {decision.where}")
     yield f"{decision.site} {listed(clauses)}."
-    if decision.step.action.kind == "deliver":
+    if decision.step.action.kind == "deliver" and decision.site != COORDINATOR:
         send = _deeds(steps, "send")[decision.step.flights[0]]
         if send.effect.place and send.effect.place.own:
             yield f"{send.site} sent that {send.effect.what} {_occasion(send.step)} {send.where}."

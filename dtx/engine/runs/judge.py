@@ -22,7 +22,7 @@ def judge(run: Run, properties: Sequence[str]) -> Violation | None:
         if broken := broken_safety(list(moment.sites.values()), properties):
             return explain(run, broken, step)
     sites = list(run.sites.values())
-    if not run.steps or any(site.phase != "up" for site in sites):
+    if any(site.phase != "up" for site in sites):
         return None
     if "non-triviality" in properties and all(map(_is_fault_free, run.steps)):
         gave_up = not run.in_flight and not all_committed(sites)

@@ -1,0 +1,82 @@
+"""Drives real JupyterLab, started by `dtx lab`, in Chromium."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+
+from playwright.sync_api import expect, sync_playwright
+
+TOKEN = "only-for-these-tests"
+expect.set_options(timeout=60_000)
+
+
+def find_chromium():
+    names = (os.environ.get("DTX_CHROMIUM", "chromium"), "chromium-browser", "google-chrome")
+    return next(filter(None, map(shutil.which, names)), None)
+
+
+@contextmanager
+def running_lab(folder):
+    """Yields a browser, and the address of a JupyterLab that keeps all its files in `folder`."""
+    private = ("JUPYTER_CONFIG_DIR", "JUPYTER_DATA_DIR", "JUPYTER_RUNTIME_DIR", "IPYTHONDIR")
+    environment = os.environ | {name: str(folder / name) for name in private}
+    command = [sys.executable, "-m", "dtx", "lab", str(folder / "my course"), "--no-browser"]
+    with open(folder / "lab.log", "w") as log:
+        server = subprocess.Popen(
+            [*command, f"--IdentityProvider.token={TOKEN}"], env=environment, stdout=log, stderr=log
+        )
+    try:
+        address = _address(folder, server)
+        with sync_playwright() as playwright:
+            yield playwright.chromium.launch(executable_path=find_chromium()), address
+    finally:
+        server.terminate()
+        server.wait(60)
+
+
+def _address(folder, server):
+    for _ in range(600):
+        assert server.poll() is None, (folder / "lab.log").read_text()
+        if "is running at" in (folder / "lab.log").read_text():
+            (info,) = (folder / "JUPYTER_RUNTIME_DIR").glob("jpserver-*.json")
+            return json.loads(info.read_text())["url"]
+        time.sleep(0.1)
+    raise TimeoutError("JupyterLab did not start")
+
+
+def open_page(browser, address, path=None, height=900):
+    """A notebook, or whatever opens by default. `page.problems` collects what went wrong."""
+    page = browser.new_page(viewport={"width": 1280, "height": height})
+    page.problems = []
+    page.on("pageerror", lambda error: page.problems.append(str(error)))
+    page.on(
+        "request",
+        lambda request: (
+            request.url.startswith((address, "blob:", "data:")) or page.problems.append(request.url)
+        ),
+    )
+    page.goto(f"{address}{f'lab/tree/{path}' if path else ''}?token={TOKEN}&reset")
+    expect(page.locator(".jp-Notebook:visible")).to_be_visible()
+    expect(page.locator("#jp-main-statusbar")).to_contain_text("Idle")
+    return page
+
+
+def run_all(page):
+    page.get_by_role("menuitem", name="Run", exact=True).click()
+    page.locator("li[data-command='runmenu:run-all']").click()
+    prompts = page.locator(".jp-Notebook:visible .jp-CodeCell .jp-InputPrompt")
+    expect(prompts.filter(has_not_text="*").filter(has_not_text="[ ]")).to_have_count(
+        prompts.count()
+    )
+
+
+def click(stage, name):
+    """Press a button that takes a step, and wait until the stage shows it."""
+    counter = stage.locator(".dtx-counter, .dtx-last")
+    before = counter.all_text_contents()
+    stage.get_by_role("button", name=name, exact=True).click()
+    expect(counter).not_to_have_text(before)
