@@ -69,9 +69,8 @@ def run_all(page):
     page.get_by_role("menuitem", name="Run", exact=True).click()
     page.locator("li[data-command='runmenu:run-all']").click()
     prompts = page.locator(".jp-Notebook:visible .jp-CodeCell .jp-InputPrompt")
-    expect(prompts.filter(has_not_text="*").filter(has_not_text="[ ]")).to_have_count(
-        prompts.count()
-    )
+    expect(prompts.first).to_contain_text("[1]")
+    expect(prompts.filter(has_text="*")).to_have_count(0)
 
 
 def click(stage, name):

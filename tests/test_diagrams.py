@@ -6,7 +6,7 @@ import pytest
 from dtx import CommitProtocol, Node, check, simulate, state_machine
 from dtx.diagrams.labels import place_labels
 from dtx.diagrams.layout import Layout
-from dtx.engine.machine import CRASHED
+from dtx.engine.system import CRASHED
 
 HOSTILE = '<b>&amp;"\\N'
 

@@ -80,15 +80,19 @@ def test_a_long_outage_takes_its_time_but_not_its_steps():
     assert set(run.outcomes.values()) == {"commit"}
 
 
-def test_a_run_that_never_settles_is_cut_off_and_folded():
+def test_a_run_that_never_settles_is_ended_and_folded():
     class Counts(presumed_abort.Participant):
         def on_timeout(self):
             self.tries = getattr(self, "tries", 0) + 1
 
     protocol = presumed_abort.PROTOCOL.replace(participant=Counts)
     run = simulate(protocol, 1, faults=[{"crash": "C", "before": "force commit"}])
-    assert run.cut_off and len(run) > 100
-    assert "more times" in str(run) and len(told(run)) < 15
+    assert run.violation.property == "termination" and len(run) > 100
+    assert "more times" in str(run) and len(told(run)) < 25
+    blocked = simulate(
+        protocol, 1, faults=[{"crash": "C", "before": "force commit", "restart": False}]
+    )
+    assert blocked.cut_off and not blocked.violation
 
 
 def test_seeded_runs_repeat_differ_and_end_well():

@@ -133,6 +133,26 @@ def test_a_misspelt_record_is_noted_whether_it_is_written_or_read():
     assert f"'comit' is (your on_commit(), line {line})" in result.notes[0]
 
 
+def test_a_misspelt_or_forgotten_state_is_named():
+    class Misspells(presumed_abort.Participant):
+        def recover(self):
+            super().recover()
+            if "commit" in self.log:
+                self.state = "commited"
+
+    class Forgets(presumed_abort.Participant):
+        def recover(self):
+            if self.log.last != "prepare":
+                super().recover()
+
+    assert "Did you mean 'committed'?" in str(
+        check(presumed_abort.PROTOCOL.replace(participant=Misspells))
+    )
+    assert "Does recover() set self.state?" in str(
+        check(presumed_abort.PROTOCOL.replace(participant=Forgets))
+    )
+
+
 def test_a_misspelt_hook_is_noted():
     class Misspells(Node):
         def on_timout(self):

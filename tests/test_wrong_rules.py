@@ -66,6 +66,11 @@ WRONG = {
         "termination",
         (ASK_ON_TIMEOUT, f'if getattr(self, "tries", 0) < 5: {COUNT}; {ASK_ON_TIMEOUT}'),
     ),
+    "8 asks once, and counts on": (
+        "termination",
+        (ASK_ON_TIMEOUT, f"{COUNT}; self.tries == 1 and {ASK_ON_TIMEOUT}"),
+    ),
+    "9 resends three times": ("forgetting", (RESEND, f"{COUNT}; self.tries <= 3 and {RESEND}")),
     "9 does not acknowledge again": (
         "forgetting",
         (ACK_AGAIN, '    self.send(message.sender, "ack")'),
@@ -89,6 +94,10 @@ RIGHT = {
         (FORCE_PREPARE, f'print("hm"); import logging; logging.warning("hm"); {FORCE_PREPARE}'),
     ),
     "counts its retries": ("incomplete", (ASK_ON_TIMEOUT, f"{COUNT}; {ASK_ON_TIMEOUT}")),
+    "backs off": (
+        "incomplete",
+        (ASK_ON_TIMEOUT, f"{COUNT}; self.tries.bit_count() == 1 and {ASK_ON_TIMEOUT}"),
+    ),
     "logs a duplicate again": ("incomplete", (ACK_AGAIN, f'{ACK_AGAIN}; self.log.force("commit")')),
 }
 
@@ -123,6 +132,10 @@ def test_forgetting_early_takes_two_participants_to_show():
         ("2 votes first", "What must be forced first?"),
         ("3 announces first", "What must be forced first?"),
         ("10 aborts when commit is lost", "A decision cannot be taken back."),
+        ("2 does not force prepare", "What must be forced first?"),
+        ("4 acknowledges first", "sent ack"),
+        ("5 forgets at the first ack", "Whose acknowledgements was it waiting for?"),
+        ("6 presumes abort while collecting", "C sent abort before it had decided."),
         ("7 is silent", "C ignores the inquiry"),
     ],
 )

@@ -7,7 +7,6 @@ from numbers import Real
 from typing import Any
 
 from dtx.core.errors import DtxError
-from dtx.core.protocol import CommitProtocol
 from dtx.course.verdicts import Verdict, not_yet, solved
 from dtx.engine.catalog import load_protocol
 from dtx.engine.checker.check import check
@@ -34,7 +33,11 @@ def umbrellas_from_nowhere(faults: Any) -> Verdict:
     run = simulate("one-phase", 3, faults=faults)
     if [run.outcomes[store] for store in ("P1", "P2", "P3")] == ["abort", "commit", "commit"]:
         return solved("P1 kept its umbrellas, and the others got them too.", trace=run)
-    return not_yet("Which store has to abort, for the total to go up?", *run.notes, trace=run)
+    if run.outcomes["P1"] == "commit":
+        hint = "P1 committed, and gave up its umbrellas. What would have made it abort?"
+    else:
+        hint = "P2 and P3 have to commit, or they gain nothing."
+    return not_yet(hint, *run.notes, trace=run)
 
 
 def two_phase_costs(formulas: Any) -> Verdict:
@@ -68,12 +71,21 @@ def committed_and_blocked(faults: Any) -> Verdict:
         if any(step.site == "P2" and step.action.crashes for step in run):
             return not_yet("P2 is to stay up all along.", trace=run)
         return solved("P1 knows what P2 needs, but P2 asks only the coordinator.", trace=run)
-    return not_yet("P1 is to end committed, and P2 in doubt.", *run.notes, trace=run)
+    if run.outcomes["P2"] != "undecided":
+        hint = (
+            "P2 learnt the outcome. Who told it, and what would have kept that site quiet for good?"
+        )
+    else:
+        hint = "P1 did not commit. How far must the coordinator get before things go wrong?"
+    return not_yet(hint, *run.notes, trace=run)
 
 
 def _mended(role: str, shipped: str) -> Callable[[Any], Verdict]:
     def check_it(answer: Any) -> Verdict:
-        protocol: CommitProtocol = load_protocol(shipped).replace(**{role: answer})
+        if not isinstance(answer, type):
+            return not_yet(f"Give the class of the {role}.")
+        roles: dict[str, Any] = {role: answer}
+        protocol = load_protocol(shipped).replace(**roles)
         result = check(protocol)
         if result.trace is not None and result.trace.violation:
             return not_yet(*result.trace.violation.lines, *result.notes, trace=result.trace)

@@ -9,7 +9,8 @@ from dtx.diagrams import markup as look
 from dtx.diagrams.dot import dot_to_svg, label
 from dtx.diagrams.markup import Markup
 from dtx.diagrams.reports import scrolling
-from dtx.engine.machine import BOOT, CRASHED, StateMachine
+from dtx.engine.machine import StateMachine
+from dtx.engine.system import BOOT, CRASHED
 
 _LABEL_WIDTH = 30
 

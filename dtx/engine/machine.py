@@ -7,15 +7,13 @@ from typing import NamedTuple
 
 from dtx.core.effects import Effect
 from dtx.core.errors import DtxError, unknown
-from dtx.core.frozen import named_values, show
 from dtx.core.protocol import CommitProtocol
 from dtx.engine.catalog import load_protocol
 from dtx.engine.checker.check import Checker
 from dtx.engine.display import ShowsItself, render
-from dtx.engine.site import COORDINATOR, SiteState
-from dtx.engine.system import System
+from dtx.engine.site import COORDINATOR
+from dtx.engine.system import CRASHED, System
 
-BOOT, CRASHED = "(start)", "(crashed)"
 _ROLES = ("coordinator", "participant")
 
 
@@ -70,9 +68,9 @@ def state_machine(
     for (site, before, event), reactions in system.known.items():
         if (site == COORDINATOR) != (role == "coordinator"):
             continue
-        source = state_name(system, site, before)
+        source = system.state_name(site, before)
         for reaction in reactions:
-            target, effects = state_name(system, site, reaction.after), _labels(reaction.effects)
+            target, effects = system.state_name(site, reaction.after), _labels(reaction.effects)
             if source != target or (loops and (effects or reaction.after != before)):
                 name = event.letter.kind if event.letter else event.kind
                 logs = found[Transition(source, name, effects, target)]
@@ -86,18 +84,6 @@ def state_machine(
     complete = result.verdict == "holds"
     title = f"The {role} of {system.protocol.name}{'' if complete else ' (as far as it was run)'}"
     return StateMachine(title, tuple(transitions), complete)
-
-
-def state_name(system: System, site: str, state: SiteState) -> str:
-    if state.phase != "up":
-        return {"new": BOOT, "down": CRASHED, "failed": "(error)"}[state.phase]
-    memory = named_values(state.memory)
-    if "state" in memory:
-        return memory["state"] if isinstance(memory["state"], str) else show(memory["state"])
-    default = getattr(system.roles[site], "state", None)
-    if default is not None and not isinstance(default, property):
-        return str(default)
-    return f"logged {state.log[-1].kind}" if state.log else "nothing logged"
 
 
 def _labels(effects: Iterable[Effect]) -> tuple[str, ...]:

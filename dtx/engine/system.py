@@ -11,6 +11,7 @@ from dataclasses import replace
 from types import CodeType
 
 from dtx.core.errors import DtxError
+from dtx.core.frozen import named_values, show
 from dtx.core.node import Node
 from dtx.core.places import Place
 from dtx.core.protocol import CommitProtocol
@@ -23,6 +24,7 @@ from dtx.engine.site import COORDINATOR, START, Event, SiteState
 MAX_PARTICIPANTS = 100
 MAX_REACTIONS = 1_024
 MAX_QUESTIONS = 200
+BOOT, CRASHED = "(start)", "(crashed)"
 
 _KindsByRole = dict[type[Node], dict[str, Place | None]]
 
@@ -60,6 +62,18 @@ class System:
         if key not in self.known:
             self.known[key] = self._try_every_answer(site, state, event)
         return self.known[key]
+
+    def state_name(self, site: str, state: SiteState) -> str:
+        """The value of the node's `state` attribute or, without one, its last record."""
+        if state.phase != "up":
+            return {"new": BOOT, "down": CRASHED, "failed": "(error)"}[state.phase]
+        memory = named_values(state.memory)
+        if "state" in memory:
+            return memory["state"] if isinstance(memory["state"], str) else show(memory["state"])
+        default = getattr(self.roles[site], "state", None)
+        if default is not None and not isinstance(default, property):
+            return str(default)
+        return f"logged {state.log[-1].kind}" if state.log else "nothing logged"
 
     def notes(self) -> tuple[str, ...]:
         """Likely misspellings in the code that has run so far."""

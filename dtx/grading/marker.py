@@ -60,7 +60,7 @@ class Marker:
         return self._assembler.protocol(self._companies(rule)[0])
 
     def try_out(self, rule: str | None = None) -> None:
-        """Run the visible checks and show what came of them."""
+        """Run the visible checks, which for the whole protocol include the checker."""
         self._visible(rule)
 
     def require(self, rule: str | None = None) -> None:
@@ -84,12 +84,12 @@ class Marker:
             raise NotYet(finding.lines[0])
 
     def _visible(self, rule: str | None) -> Finding | None:
-        finding = self._examine(rule, self._visible_scenarios(rule), checked=())
+        finding = self._examine(rule, self._visible_scenarios(rule), checked=() if rule else (2,))
         if finding:
             self._show(rule, finding)
         else:
             headline = f"{rule or 'Your protocol'} passes the visible checks."
-            advice = "The marks also take hidden scenarios, and the checker."
+            advice = f"The marks also take hidden scenarios{', and the checker' * bool(rule)}."
             bundle = {"text/plain": headline, "text/html": str(banner("good", headline, [advice]))}
             display(bundle, raw=True)
         return finding

@@ -7,7 +7,6 @@ from dtx.core.effects import QUESTIONS
 from dtx.core.errors import counted, listed
 from dtx.core.frozen import named_values, show
 from dtx.diagrams.sequence import sequence_svg
-from dtx.engine.machine import state_name
 from dtx.engine.runs.run import Run
 from dtx.engine.runs.sentences import deed, deeds, own_lines, sentence
 from dtx.engine.runs.steps import Action
@@ -69,7 +68,7 @@ def _site(director: Director, site: str, in_doubt: bool) -> dict[str, Any]:
     return {
         "name": site,
         "phase": state.phase,
-        "state": labels.get(state.phase) or state_name(director.run.system, site, state),
+        "state": labels.get(state.phase) or director.run.system.state_name(site, state),
         "memory": [f"{name} = {show(value)}" for name, value in memory.items() if name != "state"],
         "forced": [_record(entry) for entry in state.log[: state.forced]],
         "tail": [_record(entry) for entry in state.tail],

@@ -12,6 +12,7 @@ from dtx.engine.checker.breadth_first import breadth_first
 from dtx.engine.checker.fault_free import run_without_commit
 from dtx.engine.checker.fullest_first import fullest_first
 from dtx.engine.checker.liveness import Calm, Point
+from dtx.engine.checker.patience import MOST_REPEATS_SO_FAR, Patience
 from dtx.engine.checker.progress import ProgressLine
 from dtx.engine.checker.result import CheckResult
 from dtx.engine.checker.search import Search
@@ -80,6 +81,7 @@ class Checker:
         self.found: tuple[str | None, list[Action]] | None = None
         """A liveness property, or None for safety, and the best run so far that breaks it."""
         self.shortest = True
+        self.rounds_waited = 0
 
     def run(self) -> CheckResult:
         interrupted = False
@@ -132,13 +134,11 @@ class Checker:
             while search.target is None and search.too_repetitive:
                 search = self._search_safety(is_target, budget, 2 * repeats)
                 repeats *= 2
-        except LimitReached as limit:
+        except LimitReached:
             self.searches.pop()
             self.gaps.append(
-                f"{limit}. A site's state keeps growing, as it does with a retry counter or a "
-                "record that is logged again. Every run is safe in which no site repeats itself "
-                f"like that more than {counted(repeats, 'time')}. A site that counts for ever "
-                "without getting anywhere is not caught"
+                f"{self.space.what_grows()} keeps growing, so the states may never end. Every run "
+                f"in which that happens up to {counted(repeats, 'time')} was checked, and no more"
             )
         finally:
             self.space.max_local_states = MAX_LOCAL_STATES
@@ -168,20 +168,36 @@ class Checker:
             reached.max_repeats or 0,
             partial(self.line.show, f"Checking {name}"),
         )
-        entrances = calm.entrances()
-        mask = self.space.vector_mask
-        state = next((state for state in reached.parents if state & mask in entrances), None)
-        if state is None:
-            if not calm.complete and not self.gaps:
-                self.gaps.append(f"{name} could not be followed to the end")
-            return
+        entrances, patience = calm.entrances(), Patience(calm)
 
         def into_the_trap(vector: int) -> list[Action]:
             way_in, trap, point = entrances[vector]
             return [Action("drop"), *way_in, *calm.once_round(trap, point)]
 
-        self.found = (name, reached.actions_to(state) + into_the_trap(state & mask))
-        self._shorten(name, entrances.__contains__, into_the_trap)
+        def tries_patience(vector: int) -> bool:
+            is_early = self.space.repeats(vector) <= MOST_REPEATS_SO_FAR
+            return is_early and patience.runs_out(Point(vector))
+
+        def waiting(vector: int) -> list[Action]:
+            return [Action("drop"), *patience.first_rounds(Point(vector))]
+
+        if self._report(name, entrances.__contains__, into_the_trap) or calm.complete:
+            return
+        if self._report(name, tries_patience, waiting):
+            self.rounds_waited = patience.rounds
+        elif not self.gaps:
+            self.gaps.append(f"{name} could not be followed to the end")
+
+    def _report(
+        self, name: str, is_stuck: Callable[[int], bool], ending: Callable[[int], list[Action]]
+    ) -> bool:
+        """If the run is stuck at a vector that was reached, find a shortest way to one."""
+        reached, mask = self.searches[-1], self.space.vector_mask
+        state = next((state for state in reached.parents if is_stuck(state & mask)), None)
+        if state is not None:
+            self.found = (name, reached.actions_to(state) + ending(state & mask))
+            self._shorten(name, is_stuck, ending)
+        return state is not None
 
     def _shorten(
         self,
@@ -217,7 +233,9 @@ class Checker:
             assert broken is not None
             if not self.shortest:
                 notes.append("The search for a shortest run stopped early; there may be a shorter.")
-            trace = trace_of(run, self.properties, explain(run, broken, len(run.steps)))
+            trace = trace_of(
+                run, self.properties, explain(run, broken, len(run.steps), self.rounds_waited)
+            )
             trace = replace(trace, notes=tuple(notes))
         elif self.gaps:
             verdict = "incomplete"

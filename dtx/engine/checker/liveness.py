@@ -16,16 +16,13 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 from dtx.engine.checker.search import Tick
-from dtx.engine.checker.space import LimitReached, Space
+from dtx.engine.checker.space import Space
 from dtx.engine.properties import Sites
 from dtx.engine.runs.steps import Action
-from dtx.engine.site import Event
-from dtx.engine.system import System
 
 Debt = Callable[[Sites], bool]
 
 _DELIVERIES_PER_SITE = 25
-_POINTS_FOR_ONE_RUN = 300
 
 
 class Point(NamedTuple):
@@ -55,17 +52,20 @@ class Calm:
         met = set(queue)
         while queue:
             point = queue.popleft()
-            sites = self.space.site_states(point.vector)
-            if not self.owes(sites) or any(site.phase != "up" for site in sites):
+            if not self.is_owing(point):
                 self.can_pay = True
             elif len(self.turns) >= max_points or self.space.repeats(point.vector) > max_repeats:
                 self.complete = False
             else:
-                turns = self.turns[point] = [self._turn(point, site) for site in self.space.sites]
+                turns = self.turns[point] = [self.turn(point, site) for site in self.space.sites]
                 for end in (end for turn in turns for end in turn if end not in met):
                     met.add(end)
                     queue.append(end)
                 tick(len(self.turns))
+
+    def is_owing(self, point: Point) -> bool:
+        sites = self.space.site_states(point.vector)
+        return self.owes(sites) and all(site.phase == "up" for site in sites)
 
     def traps(self) -> list[Any]:
         """Each trap as a graph of its points, with the turns that stay inside it as edges."""
@@ -130,7 +130,7 @@ class Calm:
     def _staying(self, point: Point, points: set[Point]) -> list[int]:
         return [site for site, turn in enumerate(self.turns[point]) if turn.keys() <= points]
 
-    def _turn(self, point: Point, site: int) -> Turn:
+    def turn(self, point: Point, site: int) -> Turn:
         ends: Turn = {}
         limit = _DELIVERIES_PER_SITE * len(self.space.sites)
         work: list[tuple[Point, tuple[Action, ...], frozenset[Point]]]
@@ -155,17 +155,3 @@ class Calm:
             if move.calm
         }
         return iter(ways.items())
-
-
-def is_stuck(system: System, sites: Sites, in_flight: Sequence[Event], owes: Debt) -> bool:
-    """Whether a run has entered a trap. False also if a short look cannot tell."""
-    space = Space(system, crashes=False)
-    here = Point(space.vector_of(sites), tuple(dict.fromkeys(map(space.message_number, in_flight))))
-    calm = Calm(space, owes)
-    try:
-        calm.explore([here], _POINTS_FOR_ONE_RUN, _POINTS_FOR_ONE_RUN, tick=lambda _: None)
-    except LimitReached:
-        return False
-    trapped = [point for trap in calm.traps() for point in trap]
-    hopeless = calm.complete and not calm.can_pay
-    return here in trapped or (hopeless and any(point.vector == here.vector for point in trapped))

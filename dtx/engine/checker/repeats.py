@@ -22,6 +22,7 @@ class RepeatCounter:
 
     def __init__(self) -> None:
         self.counts: list[int] = []
+        self.repeated: list[int | None] = []
         self._parents: list[int | None] = []
         self._situations: list[int] = []
         self._numbers: dict[Hashable, int] = {}
@@ -32,6 +33,7 @@ class RepeatCounter:
         while earlier is not None and self._situations[earlier] != situation:
             earlier = self._parents[earlier]
         self.counts.append(0 if earlier is None else self.counts[earlier] + 1)
+        self.repeated.append(earlier)
         self._parents.append(parent)
         self._situations.append(situation)
 

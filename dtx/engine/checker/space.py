@@ -13,6 +13,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from dtx.core.effects import QUESTIONS, Effect
+from dtx.core.frozen import named_values
 from dtx.engine.checker.repeats import RepeatCounter
 from dtx.engine.handlers.call import Reaction
 from dtx.engine.runs.steps import Action
@@ -74,6 +75,17 @@ class Space:
 
     def most_local_states(self) -> int:
         return max(map(len, self._locals))
+
+    def what_grows(self) -> str:
+        """What differs between the most repeated local state and the one that it repeats."""
+        site = max(self.sites, key=lambda site: max(self._repeats[site].counts))
+        counter = self._repeats[site]
+        latest = counter.counts.index(max(counter.counts))
+        earlier = counter.repeated[latest]
+        new, old = self._locals[site][latest], self._locals[site][earlier or 0]
+        now, before = (named_values(local.memory) if local.memory else {} for local in (new, old))
+        names = [f"self.{name}" for name in now if now[name] != before.get(name)]
+        return f"{self.system.sites[site]}'s {names[0] if names else 'log'}"
 
     def absent_sites(self, state: int) -> list[int]:
         return [site for site, local in enumerate(self.site_states(state)) if local.phase != "up"]

@@ -9,7 +9,7 @@ from types import FrameType
 from dtx.core.effects import Effect, Verb
 from dtx.core.errors import Slip, closest, unknown
 from dtx.core.frozen import Frozen, freeze, named_values, show
-from dtx.core.message import handler_name
+from dtx.core.message import Message, handler_name
 from dtx.core.node import Node
 from dtx.core.places import Place, most_telling
 from dtx.engine.handlers.guard import Guard
@@ -57,7 +57,8 @@ class RecordingHost:
 
     def send(self, to: str, kind: str, fields: dict[str, object]) -> None:
         if not isinstance(to, str):
-            raise Slip(f"send() takes the name of one site, not {to!r}. Loop to reach several.")
+            advice = "Use message.sender." if isinstance(to, Message) else "Loop to reach several."
+            raise Slip(f"send() takes the name of one site, not {to!r}. {advice}")
         self._require_site(to)
         _require_kind(kind, "message")
         _require_handler(to, self._roles[to], kind)

@@ -1,16 +1,17 @@
-"""Finds names that are probably misspelt but raise no error: record kinds and hooks."""
+"""Finds names that are probably misspelt but raise no error: records, hooks and states."""
 
 import inspect
 import re
 from collections.abc import Iterator, Mapping
-from contextlib import suppress
 from types import FunctionType
 
 from dtx.core.errors import closest
 from dtx.core.node import Node
-from dtx.core.places import Place, place_at
+from dtx.core.places import Place, nested_code, place_at
 
 _WRITE_CALL = re.compile(r"""\.(?:write|force)\(\s*["']([^"']+)["']""")
+_STATE_ASSIGNMENT = re.compile(r"""self\.state = ["'](\w+)["']""")
+_STATE_TEST = re.compile(r"""self\.state (?:==|!=|in|not in) (["']\w+["']|[(\[{].*?[)\]}])""")
 _HOOKS = ("start", "recover", "on_timeout")
 _OTHER_NAMES_FOR_HOOKS = {"restart": "recover", "on_restart": "recover", "on_start": "start"}
 
@@ -19,7 +20,9 @@ Kinds = Mapping[str, Place | None]
 
 def misspellings(role: type[Node], written: Kinds, looked_for: Kinds) -> Iterator[str]:
     # A search that stops early has not run every write, so the source is consulted too.
-    ever_written = set(written) | _kinds_in_source(role)
+    ever_written = set(written) | {
+        k for place in _lines(role) for k in _WRITE_CALL.findall(place.text)
+    }
     for kind, place in looked_for.items():
         if kind not in ever_written and (match := closest(kind, ever_written, 0.75)):
             yield (
@@ -31,6 +34,19 @@ def misspellings(role: type[Node], written: Kinds, looked_for: Kinds) -> Iterato
         if match and kind not in looked_for and place and place.own:
             yield f"{kind!r} is logged{_at(place)} but never looked for. Did you mean {match!r}?"
     yield from _misspelt_hooks(role)
+    yield from _misspelt_states(role)
+
+
+def _misspelt_states(role: type[Node]) -> Iterator[str]:
+    assigned, tested = {}, set()
+    for place in _lines(role):
+        if match := _STATE_ASSIGNMENT.search(place.text):
+            assigned[match[1]] = place
+        if match := _STATE_TEST.search(place.text):
+            tested.update(re.findall(r"""["'](\w+)["']""", match[1]))
+    for state, place in assigned.items():
+        if place.own and state not in tested and (meant := closest(state, tested, 0.8)):
+            yield f"Nothing tests for the state {state!r}{_at(place)}. Did you mean {meant!r}?"
 
 
 def _misspelt_hooks(role: type[Node]) -> Iterator[str]:
@@ -47,12 +63,13 @@ def _methods(role: type[Node]) -> list[tuple[str, FunctionType]]:
     return inspect.getmembers(role, lambda member: isinstance(member, FunctionType))
 
 
-def _kinds_in_source(role: type[Node]) -> set[str]:
-    kinds: set[str] = set()
-    for _, method in _methods(role):
-        with suppress(OSError, SyntaxError):
-            kinds.update(_WRITE_CALL.findall(inspect.getsource(method)))
-    return kinds
+def _lines(role: type[Node]) -> list[Place]:
+    return [
+        place_at(code, line)
+        for _, method in _methods(role)
+        for code in nested_code(method.__code__)
+        for line in sorted({line for _, _, line in code.co_lines() if line})
+    ]
 
 
 def _at(place: Place | None) -> str:

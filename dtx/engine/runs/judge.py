@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from dtx.core.errors import DtxError
 from dtx.core.protocol import CommitProtocol
 from dtx.engine.catalog import source_of
-from dtx.engine.checker.liveness import is_stuck
+from dtx.engine.checker.patience import stuck_after
 from dtx.engine.properties import DEBTS, all_committed, broken_safety, someone_aborted
 from dtx.engine.runs.explain import Violation, explain
 from dtx.engine.runs.run import Run
@@ -30,8 +30,10 @@ def judge(run: Run, properties: Sequence[str]) -> Violation | None:
             return explain(run, "non-triviality", len(run.steps))
     waiting = [run.sent[flight] for flight in run.in_flight]
     for name, owes in DEBTS.items():
-        if name in properties and owes(sites) and is_stuck(run.system, sites, waiting, owes):
-            return explain(run, name, len(run.steps))
+        if name in properties and owes(sites):
+            rounds = stuck_after(run.system, sites, waiting, owes, len(run.steps))
+            if rounds is not None:
+                return explain(run, name, len(run.steps), rounds)
     return None
 
 

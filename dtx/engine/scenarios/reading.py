@@ -65,7 +65,10 @@ def scenario_from(data: Mapping[str, Any]) -> Scenario:
         raise _Mistake("participants", str(error)) from None
     entries = table.get("fault", [])
     if isinstance(entries, str) or not isinstance(entries, Sequence):
-        raise _Mistake("fault", "Faults come in a list. In a file, each starts with [[fault]].")
+        raise _Mistake(
+            "fault",
+            "Faults come in a list: [{...}] in Python; in a file, each starts with [[fault]].",
+        )
     seed = table.get("seed")
     if seed is not None and type(seed) is not int:
         raise _Mistake("seed", f"The seed must be a whole number, not {seed!r}.")

@@ -13,7 +13,7 @@ from typing import Any
 from dtx.core.errors import DtxError
 from dtx.core.protocol import CommitProtocol
 from dtx.engine.catalog import load_protocol
-from dtx.engine.properties import DEBTS, broken_safety, owes_decision
+from dtx.engine.properties import DEBTS, broken_safety, commit_is_not_forgotten, owes_decision
 from dtx.engine.runs.judge import judge, trace_of
 from dtx.engine.runs.run import Run
 from dtx.engine.runs.steps import Action
@@ -23,6 +23,7 @@ from dtx.engine.scenarios.clock import Clock
 from dtx.engine.scenarios.reading import scenario_from
 from dtx.engine.scenarios.scenario import Scenario, SiteFault
 from dtx.engine.scenarios.script import Script
+from dtx.engine.site import COORDINATOR
 from dtx.engine.system import System
 
 # A site that counts its retries never repeats a state, so patience has to end somewhere. It
@@ -225,7 +226,9 @@ class Simulator:
         """A timeout that changes nothing is shown only if the site has reason to act."""
         state = self.run.sites[site]
         reaction = self.run.truthful(Action("timeout", site), self.scenario.votes)[0]
-        return bool(reaction.effects) or reaction.after != state or owes_decision(state)
+        claims_to_forget = "forgetting" in self.run.system.protocol.properties
+        owes_end = site == COORDINATOR and claims_to_forget and commit_is_not_forgotten([state])
+        return bool(reaction.effects) or reaction.after != state or owes_decision(state) or owes_end
 
     def _is_finished(self) -> bool:
         sites = list(self.run.sites.values())

@@ -1,0 +1,137 @@
+"""For a disagreement, looks for the earliest slip in the run and asks about that.
+
+The site that decides wrongly is often not the one at fault: it may only have obeyed.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from dtx.core.effects import Effect
+from dtx.core.places import Place
+from dtx.engine.runs.run import Run
+from dtx.engine.runs.steps import Step
+from dtx.engine.site import COORDINATOR
+
+
+class Deed(NamedTuple):
+    step: Step
+    effect: Effect
+
+    @property
+    def site(self) -> str:
+        return self.step.site
+
+    @property
+    def where(self) -> str:
+        return where(self.step, self.effect.place)
+
+
+def deeds_of(steps: Sequence[Step], verb: str) -> list[Deed]:
+    return [Deed(step, effect) for step in steps for effect in step.effects if effect.verb == verb]
+
+
+def where(step: Step, place: Place | None) -> str:
+    return f"(step {step.number}, {place})" if place and place.own else f"(step {step.number})"
+
+
+def state_after(run: Run, step: Step) -> str:
+    return run.system.state_name(step.site, run.moments[step.number].sites[step.site])
+
+
+def question(run: Run, first: Deed, second: Deed) -> str:
+    steps = run.steps[: second.step.number]
+    suspicions = (
+        *_spoke_before_forcing(steps, first, second),
+        *_forgot_its_state(run, steps),
+        *_told_what_it_had_not_decided(run, steps, first, second),
+        *_decided_alone(steps, first, second),
+        f"What did {second.site} know about {first.site} when it decided?",
+    )
+    return suspicions[0]
+
+
+def _spoke_before_forcing(steps: Sequence[Step], first: Deed, second: Deed) -> Iterator[str]:
+    """A site said something that others rely on, and a crash left no record of it."""
+    # Losing an abort record is harmless, unless the same site then goes on to commit.
+    promises = {"yes", "commit", "ack"} | ({"abort"} if first.site == second.site else set())
+    for crash in (step for step in steps if step.action.crashes):
+        stopped_short = crash.prevented is not None and crash.prevented.verb in ("force", "flush")
+        life = [step for step in steps[: crash.number] if step.site == crash.site]
+        has_forced = any(e.verb in ("force", "flush") for step in life for e in step.effects)
+        if stopped_short or not has_forced:
+            suspects = [crash] if stopped_short else life
+        else:
+            lost = set(crash.lost_records) - {"end"} - ({"abort"} - promises)
+            suspects = [
+                s for s in life if any(e.verb == "write" and e.what in lost for e in s.effects)
+            ]
+        for said in deeds_of(suspects, "send") + deeds_of(suspects, "decide"):
+            if said.effect.what in promises and crash.site in (
+                first.site,
+                second.site,
+                COORDINATOR,
+            ):
+                verb = "sent" if said.effect.verb == "send" else "decided"
+                yield (
+                    f"{crash.site} {verb} {said.effect.what} {said.where}, and then crashed with "
+                    "nothing on disk to back that up. What must be forced first?"
+                )
+
+
+def _forgot_its_state(run: Run, steps: Sequence[Step]) -> Iterator[str]:
+    """A participant is back in its first state, although it has voted or decided."""
+    for step in steps:
+        site = run.moments[step.number].sites[step.site] if step.site else None
+        fresh = getattr(run.system.roles.get(step.site), "state", None)
+        if site is None or step.site == COORDINATOR or state_after(run, step) != fresh:
+            continue
+        if step.action.kind == "restart" and site.log and not deeds_of([step], "decide"):
+            yield (
+                f"After its restart {where(step, step.handler)}, {step.site}'s state is {fresh!r}, "
+                f"though its log holds {site.log[-1].kind}. Does recover() set self.state?"
+            )
+        elif any(effect.verb == "decide" for effect in step.effects) and not site.vote:
+            yield (
+                f"{step.site} decided {where(step, step.handler)}, but its state is still "
+                f"{fresh!r}. What will it answer if it is asked to prepare?"
+            )
+
+
+def _told_what_it_had_not_decided(
+    run: Run, steps: Sequence[Step], *decisions: Deed
+) -> Iterator[str]:
+    for decision in decisions:
+        if decision.step.action.kind != "deliver" or decision.site == COORDINATOR:
+            continue
+        send = deeds_of(steps, "send")[decision.step.flights[0]]
+        sender = run.moments[send.step.number].sites[send.site]
+        ends = [
+            deed
+            for deed in deeds_of(steps, "write") + deeds_of(steps, "force")
+            if deed.effect.what == "end"
+        ]
+        if send.effect.what != decision.effect.what or send.effect.what in sender.decisions:
+            continue
+        if sender.has_logged("end") and ends:
+            yield (
+                f"{send.site} logged end {ends[0].where} while {decision.site} still needed the "
+                "outcome. Whose acknowledgements was it waiting for?"
+            )
+        elif sender.decisions:
+            yield (
+                f"{send.site} had decided {sender.decisions[0]}, and yet sent {send.effect.what}, "
+                f"in state {state_after(run, send.step)!r}. Is that the right state, and the "
+                "right answer for it?"
+            )
+        else:
+            yield f"{send.site} sent {send.effect.what} before it had decided. What may it yet decide?"
+
+
+def _decided_alone(steps: Sequence[Step], first: Deed, second: Deed) -> Iterator[str]:
+    if first.site == second.site:
+        yield "A decision cannot be taken back. What should the site have gone by?"
+    for decision in (second, first):
+        votes = deeds_of(steps[: decision.step.number - 1], "vote")
+        said_yes = any(vote.site == decision.site and vote.effect.what == "yes" for vote in votes)
+        if said_yes and decision.step.action.kind != "deliver" and decision.site != COORDINATOR:
+            yield "After a yes vote, what might the coordinator already have decided?"

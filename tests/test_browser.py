@@ -1,0 +1,144 @@
+"""The course in real JupyterLab. Set DTX_SCREENSHOTS to a folder to keep pictures of it."""
+
+import os
+from pathlib import Path
+
+import nbformat
+import pytest
+from lab import click, expect, find_chromium, open_page, run_all, running_lab
+
+from dtx import check
+
+pytestmark = pytest.mark.skipif(
+    not find_chromium(), reason="no Chromium on PATH; install it or set DTX_CHROMIUM"
+)
+
+# Tall enough for JupyterLab to draw every cell, and not only those in view.
+WHOLE_NOTEBOOK = 14_000
+CHAPTERS = sorted(path.name for path in Path(__file__).parents[1].glob("notebooks/0[1-9]*.ipynb"))
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    return tmp_path_factory.mktemp("lab")
+
+
+@pytest.fixture(scope="module")
+def lab(folder):
+    with running_lab(folder) as browser_and_address:
+        yield browser_and_address
+
+
+@pytest.fixture
+def visit(lab, request):
+    pages = []
+
+    def open_and_run(path):
+        pages.append(open_page(*lab, path, WHOLE_NOTEBOOK))
+        run_all(pages[-1])
+        return pages[-1]
+
+    yield open_and_run
+    for page in pages:
+        if target := os.environ.get("DTX_SCREENSHOTS"):
+            page.screenshot(path=Path(target, f"{request.node.name}.png"))
+        warnings = page.locator("[data-mime-type='application/vnd.jupyter.stderr']")
+        complaints = [text for text in warnings.all_text_contents() if "Not yet" not in text]
+        assert page.problems + complaints == []
+        assert page.locator(".jp-Dialog, .Toastify__toast").count() == 0
+        page.close()
+
+
+def play(stage, until):
+    stage.get_by_role("button", name="Play").click()
+    expect(stage).to_contain_text(until)
+    expect(stage.get_by_role("button", name="Play")).to_be_visible()
+
+
+def test_the_course_opens_at_its_start_page(visit):
+    page = visit(None)
+    expect(page.get_by_role("heading", name="Distributed transactions")).to_be_visible()
+    expect(page.locator("svg.dtx-sequence")).to_contain_text("in doubt")
+
+
+def test_why_commit_is_hard(visit):
+    page = visit(f"notebooks/{CHAPTERS[0]}")
+    prediction = page.locator(".dtx-prediction").first
+    expect(prediction.get_by_text("Right.")).to_be_hidden()
+    prediction.get_by_text("b) 90").click()
+    expect(prediction.get_by_text("Right.")).to_be_visible()
+
+    stage = page.locator(".dtx-stage").first
+    for name in ("Step", "Drop commit C → P2", "Deliver commit C → P1", "Deliver commit C → P3"):
+        click(stage, name)
+    expect(stage.get_by_role("alert")).to_contain_text("P2 never decides")
+
+    stage = page.locator(".dtx-stage").last
+    for name in ("Step", "Crash P2", "Restart P2"):
+        click(stage, name)
+    expect(stage.get_by_role("alert")).to_contain_text("C committed, but P2 aborted.")
+
+
+def test_two_phase_commit(visit):
+    stage = visit(f"notebooks/{CHAPTERS[1]}").locator(".dtx-stage")
+    for name in [*["Step"] * 5, "Time out P2"]:
+        click(stage, name)
+    expect(stage.get_by_role("alert")).to_contain_text("aborted on a timeout (step 6, your")
+
+    stage.get_by_role("slider").fill("1")
+    expect(stage.get_by_role("alert")).to_be_hidden()
+    stage.get_by_label("Vote of P2").select_option("no")
+    expect(stage).to_contain_text("step 1 of 1")
+    click(stage, "Duplicate prepare C → P1")
+    play(stage, until="Finished. Outcome: C abort, P1 abort, P2 abort.")
+    stage.get_by_label("Other branches").select_option("0")
+    expect(stage.get_by_role("alert")).to_be_visible()
+
+
+def test_participants_block_while_the_coordinator_is_down_and_then_finish(visit):
+    page = visit(f"notebooks/{CHAPTERS[2]}")
+    stage = page.locator(".dtx-stage").last
+    for name in ("Step", "Step", "Step", "Crash C"):
+        click(stage, name)
+    play(stage, until="Blocked: P1 and P2 cannot decide while C is down.")
+    expect(stage.locator("[data-site=P1]")).to_contain_text("in doubt")
+    click(stage, "Restart C")
+    play(stage, until="Finished. Outcome: C abort, P1 abort, P2 abort.")
+
+    for name in ("Start over", *["Step"] * 5, "Crash C after it forces commit"):
+        click(stage, name)
+    play(stage, until="Blocked")
+    click(stage, "Restart C")
+    play(stage, until="Finished. Outcome: C commit, P1 commit, P2 commit.")
+
+    stage = page.locator(".dtx-stage").first
+    click(stage, "Find a counterexample")
+    expect(stage.get_by_role("alert")).to_contain_text("What must be forced first?")
+
+
+def test_the_assignment_tells_a_student_what_is_missing(visit):
+    page = visit("assignments/recovery/recovery.ipynb")
+    expect(page.locator(".dtx-banner").first).to_contain_text("this part is not written yet")
+
+
+def test_a_saved_run_opens_and_a_students_text_stays_text(visit, folder):
+    check("one-phase").trace.save(folder / "run.json")
+    code = """
+from dtx import Stage
+from dtx.commit import one_phase
+class Odd(one_phase.Participant):
+    state = "working"
+    def __init__(self):
+        self.note = "<img src=x>"
+Stage(one_phase.PROTOCOL.replace(participant=Odd, name="<b>mine</b>"))
+"""
+    notebook = nbformat.read(folder / "my course/notebooks/00-start.ipynb", 4)
+    notebook.cells = [nbformat.v4.new_code_cell(code)]
+    nbformat.write(notebook, folder / "my course/mine.ipynb")
+    stage = visit("mine.ipynb").locator(".dtx-stage")
+    stage.locator("input[type=file]").set_input_files(folder / "run.json")
+    expect(stage.get_by_role("alert")).to_contain_text("C committed, but P1 aborted.")
+    stage.get_by_role("button", name="Back").press("Enter")
+    expect(stage).to_contain_text("step 1 of 2")
+    expect(stage).to_contain_text("<b>mine</b>")
+    expect(stage).to_contain_text("<img src=x>")

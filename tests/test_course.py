@@ -1,0 +1,149 @@
+"""The chapters' predictions and exercises, and the student's copy of the course."""
+
+import json
+import re
+import tomllib
+from pathlib import Path
+
+import nbformat
+import pytest
+
+from dtx import DtxError, exercise, predict, simulate
+from dtx.commit import presumed_abort, two_phase
+from dtx.course import copying, exercises, predictions
+
+ROOT = Path(__file__).parent.parent
+NOTEBOOKS = sorted([*ROOT.glob("notebooks/*.ipynb"), *ROOT.glob("assignments/*/*.ipynb")])
+PREDICTIONS = tomllib.loads(Path(predictions.__file__).with_suffix(".toml").read_text())
+
+
+def definitions(chapter):
+    """What a chapter's cells define, without running its checks and stages."""
+    (path,) = ROOT.glob(f"notebooks/{chapter:02}-*.ipynb")
+    scope = {"__name__": "__main__"}
+    for cell in nbformat.read(path, 4).cells:
+        if cell.cell_type == "code" and re.match("from|class|stock", cell.source):
+            exec(re.sub(r"^(check|exercise)\(.*", "", cell.source, flags=re.M), scope)
+    return scope
+
+
+def outcomes(protocol, *faults, participants=2):
+    return list(simulate(protocol, participants, faults=faults).outcomes.values())[1:]
+
+
+def test_each_prediction_is_what_a_run_gives():
+    stores, bank, crashes = map(definitions, (1, 2, 3))
+    lost = simulate(stores["just_tell_them"], 3, faults=[{"drop": "commit", "to": "P2"}])
+    dead = simulate("two-phase", faults=[{"crash": "C", "before": "send commit", "restart": False}])
+    stale = [{"timeout": "P1", "after": "send yes"}, {"delay": "inquiry"}]
+    facts = {
+        "lost-commit": ("90", stores["umbrellas"](lost) == 90),
+        "store-crashes": (
+            "P2 aborts, and the others commit",
+            outcomes("one-phase", {"crash": "P2", "before": "receive commit"}, participants=3)
+            == ["commit", "abort", "commit"],
+        ),
+        "impatient": (
+            "P2 aborts, and P1 commits",
+            outcomes(bank["voting"], {"timeout": "P2", "before": "receive commit"})
+            == ["commit", "abort"],
+        ),
+        "slow-vote": (
+            "Both abort",
+            outcomes(bank["voting"], {"delay": "yes", "from": "P2", "rounds": 1}) == ["abort"] * 2,
+        ),
+        "lazy-prepare": (
+            "P1 aborts, and the others commit",
+            outcomes(crashes["hasty"], {"crash": "P1", "after": "send yes"}) == ["abort", "commit"],
+        ),
+        "coordinator-dies": ("They wait, holding their locks", dead.in_doubt == ["P1", "P2"]),
+        "stale-inquiry": (
+            "abort",
+            "inquiry from P1 and sends abort" in str(simulate("presumed-abort", faults=stale)),
+        ),
+    }
+    for name, (option, is_so) in facts.items():
+        entry = PREDICTIONS[name]
+        assert is_so and entry["options"]["abc".index(entry["right"])][0] == option, name
+
+
+def test_a_prediction_works_as_plain_text_without_giving_its_answer_away(capsys):
+    text = repr(predict("lost-commit"))
+    assert "b) 90" in text and "Right" not in text and "never adds" not in text
+    predict("lost-commit", "B")
+    predict("lost-commit", "a")
+    assert [line.split()[0] for line in capsys.readouterr().out.splitlines()] == ["Right.", "No."]
+    with pytest.raises(DtxError, match="Choose from: a, b, c"):
+        predict("lost-commit", "z")
+
+
+def test_the_chapters_use_every_prediction_and_exercise():
+    text = "".join(cell.source for path in NOTEBOOKS for cell in nbformat.read(path, 4).cells)
+    assert set(re.findall(r'predict\("(.*?)"', text)) == set(PREDICTIONS)
+    assert set(re.findall(r'exercise\("(.*?)"', text)) == set(exercises._EXERCISES)
+
+
+@pytest.mark.parametrize(
+    ("name", "right", "wrong"),
+    [
+        ("some-site-fails", lambda n, p: 1 - (1 - p) ** n, lambda n, p: n * p),
+        (
+            "umbrellas-from-nowhere",
+            [{"crash": "P1", "before": "receive commit"}],
+            [{"crash": "P2", "before": "receive commit"}],
+        ),
+        (
+            "two-phase-costs",
+            (lambda n: 4 * n, lambda n: 2 * n + 1),
+            (lambda n: 4 * n, lambda n: 3 * n),
+        ),
+        ("two-phase-time", 120, 130),
+        ("counting-votes", two_phase.Coordinator, lambda: definitions(2)["CountingCoordinator"]),
+        (
+            "committed-and-blocked",
+            [{"crash": "C", "after": "send commit", "restart": False}],
+            [{"crash": "C", "after": "send commit"}],
+        ),
+        (
+            "early-acknowledgement",
+            presumed_abort.Participant,
+            lambda: definitions(3)["EagerParticipant"],
+        ),
+    ],
+)
+def test_an_exercise_tells_right_from_wrong(name, right, wrong):
+    assert exercise(name, right).solved
+    for answer in (wrong() if isinstance(right, type) else wrong, ..., "nonsense", None):
+        verdict = exercise(name, answer)
+        assert not verdict.solved and "Not yet." in verdict._repr_html_()
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_a_notebook_has_no_saved_output_and_no_dead_link(path):
+    cells = nbformat.read(path, 4).cells
+    assert not any(cell.get("outputs") for cell in cells)
+    links = re.findall(
+        r"\]\((.*?)\)", "".join(c.source for c in cells if c.cell_type == "markdown")
+    )
+    assert [link for link in links if not (path.parent / link).exists()] == []
+
+
+def test_a_copy_is_refreshed_but_never_over_a_students_work(tmp_path, monkeypatch):
+    originals, copy = tmp_path / "originals", tmp_path / "copy"
+    (originals / "notebooks").mkdir(parents=True)
+    monkeypatch.setattr(copying, "_originals", lambda: originals)
+    for name in "abc":
+        (originals / "notebooks" / name).write_text("old")
+    assert copying.copy_course(copy) == []
+    (copy / "notebooks/a").write_text("mine")
+    (copy / "notebooks/c").unlink()
+    assert copying.copy_course(copy) == []
+    for name in "abc":
+        (originals / "notebooks" / name).write_text("new")
+    assert copying.copy_course(copy) == ["notebooks/a"]
+    assert [(copy / "notebooks" / name).read_text() for name in "abc"] == ["mine", "new", "new"]
+    assert json.loads((copy / ".dtx-course.json").read_text())["format"] == 1
+
+    (copy / ".dtx-course.json").write_text("damaged")
+    copying.copy_course(copy)
+    assert (copy / "notebooks/a").read_text() == "mine"
