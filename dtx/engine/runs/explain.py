@@ -44,10 +44,8 @@ def explain(run: Run, broken: str, step: int, rounds_waited: int = 0) -> Violati
             lines = _no_end(run)
     told = list(dict.fromkeys(lines))
     if rounds_waited:
-        told.insert(
-            1,
-            f"(A site is counting, so this was followed for {rounds_waited:,} more rounds of timeouts.)",
-        )
+        rounds = f"{rounds_waited:,} more rounds of timeouts"
+        told.insert(1, f"(A site is counting, so this was followed for {rounds}.)")
     return Violation(broken, step, tuple(told))
 
 

@@ -79,21 +79,26 @@ def _spoke_before_forcing(steps: Sequence[Step], first: Deed, second: Deed) -> I
 
 
 def _forgot_its_state(run: Run, steps: Sequence[Step]) -> Iterator[str]:
-    """A participant is back in its first state, although it has voted or decided."""
-    for step in steps:
-        site = run.moments[step.number].sites[step.site] if step.site else None
-        fresh = getattr(run.system.roles.get(step.site), "state", None)
-        if site is None or step.site == COORDINATOR or state_after(run, step) != fresh:
-            continue
-        if step.action.kind == "restart" and site.log and not deeds_of([step], "decide"):
+    """A participant acts as if it had not voted, or had not aborted."""
+    for step in (step for step in steps if step.site not in ("", COORDINATOR)):
+        before, after = (run.moments[step.number - back].sites[step.site] for back in (1, 0))
+        state = state_after(run, step)
+        is_fresh = state == getattr(run.system.roles[step.site], "state", None)
+        if (
+            step.action.kind == "restart"
+            and is_fresh
+            and after.log
+            and not deeds_of([step], "decide")
+        ):
             yield (
-                f"After its restart {where(step, step.handler)}, {step.site}'s state is {fresh!r}, "
-                f"though its log holds {site.log[-1].kind}. Does recover() set self.state?"
+                f"After its restart {where(step, step.handler)}, {step.site}'s state is {state!r}, "
+                f"though its log holds {after.log[-1].kind}. Does recover() set self.state?"
             )
-        elif any(effect.verb == "decide" for effect in step.effects) and not site.vote:
+        says_yes = any(send.effect.what == "yes" for send in deeds_of([step], "send"))
+        if says_yes and "abort" in before.decisions:
             yield (
-                f"{step.site} decided {where(step, step.handler)}, but its state is still "
-                f"{fresh!r}. What will it answer if it is asked to prepare?"
+                f"{step.site} had aborted, and yet sent yes (step {step.number}). Its state was "
+                f"{run.system.state_name(step.site, before)!r}. What should it have been?"
             )
 
 
@@ -124,7 +129,8 @@ def _told_what_it_had_not_decided(
                 "right answer for it?"
             )
         else:
-            yield f"{send.site} sent {send.effect.what} before it had decided. What may it yet decide?"
+            early = f"{send.site} sent {send.effect.what} before it had decided."
+            yield f"{early} What may it yet decide?"
 
 
 def _decided_alone(steps: Sequence[Step], first: Deed, second: Deed) -> Iterator[str]:
