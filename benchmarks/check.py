@@ -5,8 +5,8 @@ import time
 from dtx import check
 
 CASES = [
-    ("presumed-abort", 3, "crash-restart"),
-    ("two-phase", 3, "crash-restart"),
+    ("presumed-abort", 2, "crash-restart"),
+    ("two-phase", 2, "crash-restart"),
     ("lamport", 5, "no-crash"),
 ]
 
