@@ -83,7 +83,9 @@ def test_two_phase_commit(visit):
     stage = visit(f"notebooks/{CHAPTERS[1]}").locator(".dtx-stage")
     for name in [*["Step"] * 5, "Time out P2"]:
         click(stage, name)
-    expect(stage.get_by_role("alert")).to_contain_text("aborted on a timeout (step 6, your")
+    expect(stage.get_by_role("alert")).to_contain_text(
+        "on a timeout (step 6, your on_timeout(), line 19)"
+    )
 
     stage.get_by_role("slider").fill("1")
     expect(stage.get_by_role("alert")).to_be_hidden()

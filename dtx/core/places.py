@@ -62,7 +62,7 @@ def place_at(code: CodeType, line: int) -> Place:
 
 
 def most_telling(stack: Iterable[tuple[FrameType, int]]) -> Place | None:
-    """Of a stack, innermost first, the reader's own line if there is one."""
+    """The first line of a stack that is the reader's own, or else the first of any protocol."""
     places = [
         place_at(frame.f_code, line)
         for frame, line in stack

@@ -41,8 +41,10 @@ _STYLES = {
 _ARROW_DASHES = {"delivered": None, "lost": "5 3", "in flight": "2 3"}
 
 
-def sequence_svg(trace: Trace) -> Markup:
+def sequence_svg(trace: Trace, margin_notes: bool = True) -> Markup:
     layout = Layout(trace)
+    if not margin_notes:
+        layout.rows = [row._replace(own_lines="") for row in layout.rows]
     notes = max((len(row.own_lines) for row in layout.rows), default=0) * _NOTE_LETTER_WIDTH
     folds = max((len(text) for _, text in layout.folds), default=0) * _NOTE_LETTER_WIDTH
     width = max(layout.right + notes + 8, folds + 20) - layout.left

@@ -63,8 +63,8 @@ class System:
             self.known[key] = self._try_every_answer(site, state, event)
         return self.known[key]
 
-    def state_name(self, site: str, state: SiteState) -> str:
-        """The value of the node's `state` attribute or, without one, its last record."""
+    def state_name(self, site: str, state: SiteState, otherwise: str = "") -> str:
+        """The value of the node's `state` attribute, else `otherwise`, else its last record."""
         if state.phase != "up":
             return {"new": BOOT, "down": CRASHED, "failed": "(error)"}[state.phase]
         memory = named_values(state.memory)
@@ -73,7 +73,7 @@ class System:
         default = getattr(self.roles[site], "state", None)
         if default is not None and not isinstance(default, property):
             return str(default)
-        return f"logged {state.log[-1].kind}" if state.log else "nothing logged"
+        return otherwise or (f"logged {state.log[-1].kind}" if state.log else "nothing logged")
 
     def notes(self) -> tuple[str, ...]:
         """Likely misspellings in the code that has run so far."""

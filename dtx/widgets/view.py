@@ -34,7 +34,7 @@ def view_of(director: Director) -> dict[str, Any]:
         "last": _last_step(run),
         "status": _status(director, trace, can_step),
         "alarm": violation and [f"Violated: {violation.property}.", *violation.lines, *trace.notes],
-        "diagram": str(sequence_svg(trace)),
+        "diagram": str(sequence_svg(trace, margin_notes=False)),
     }
 
 
@@ -68,7 +68,7 @@ def _site(director: Director, site: str, in_doubt: bool) -> dict[str, Any]:
     return {
         "name": site,
         "phase": state.phase,
-        "state": labels.get(state.phase) or director.run.system.state_name(site, state),
+        "state": labels.get(state.phase) or director.run.system.state_name(site, state, "running"),
         "memory": [f"{name} = {show(value)}" for name, value in memory.items() if name != "state"],
         "forced": [_record(entry) for entry in state.log[: state.forced]],
         "tail": [_record(entry) for entry in state.tail],

@@ -42,7 +42,7 @@ class RecordingHost:
         self.lookups: dict[str, Place | None] = {}
         self._roles = roles
         self._script = script
-        self._effects: list[Effect] = []
+        self._effects: list[tuple[Effect, Place | None]] = []
         self._suspicions: dict[str, bool] = {}
 
     @property
@@ -51,8 +51,9 @@ class RecordingHost:
         # that one line makes in a row are put in the order of the sites, so that runs repeat.
         sites = list(self._roles)
         ordered: list[Effect] = []
-        for _, row in groupby(self._effects, lambda effect: (effect.verb, effect.place)):
-            ordered += sorted(row, key=lambda e: sites.index(e.to) if e.verb == "send" else 0)
+        for _, row in groupby(self._effects, lambda entry: (entry[0].verb, entry[1])):
+            effects = [effect for effect, _ in row]
+            ordered += sorted(effects, key=lambda e: sites.index(e.to) if e.verb == "send" else 0)
         return tuple(ordered)
 
     def send(self, to: str, kind: str, fields: dict[str, object]) -> None:
@@ -75,7 +76,7 @@ class RecordingHost:
             self._add("flush", ", ".join(entry.kind for entry in self.state.tail))
 
     def looked_for(self, kind: str) -> None:
-        self.lookups.setdefault(kind, _caller())
+        self.lookups.setdefault(kind, most_telling(_handler_stack()))
 
     def decide(self, outcome: str) -> None:
         if outcome not in ("commit", "abort"):
@@ -121,8 +122,10 @@ class RecordingHost:
             raise Slip(f"This looks like an endless loop: {MAX_EFFECTS:,} effects in one handler.")
         fields = named_values(payload).items() if payload else ()
         text = ", ".join(f"{name}={show(value)}" for name, value in fields)
-        effect = Effect(verb, what, to, text, _caller(), payload)
-        self._effects.append(effect)
+        # The line of the rule says more than a line of the helper that it called.
+        stack = _handler_stack()
+        effect = Effect(verb, what, to, text, most_telling(reversed(stack)), payload)
+        self._effects.append((effect, most_telling(stack)))
         self.state = self.state.after([effect])
 
     def _require_site(self, name: str) -> None:
@@ -130,11 +133,11 @@ class RecordingHost:
             raise Slip(unknown("site", name, self._roles))
 
 
-def _caller() -> Place | None:
+def _handler_stack() -> list[tuple[FrameType, int]]:
     def inside_handler(entry: tuple[FrameType, int]) -> bool:
         return entry[0].f_code is not Guard.run.__code__
 
-    return most_telling(takewhile(inside_handler, walk_stack(sys._getframe())))
+    return list(takewhile(inside_handler, walk_stack(sys._getframe())))
 
 
 def _require_kind(kind: object, noun: str) -> None:
