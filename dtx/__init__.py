@@ -23,31 +23,47 @@ from dtx.engine.runs.trace_file import load_trace
 from dtx.engine.scenarios.reading import load_scenario
 from dtx.engine.scenarios.scenario import Scenario
 from dtx.engine.scenarios.simulator import simulate
+from dtx.locking.manager import LockManager
+from dtx.locking.schedule import load_schedule
 
 if TYPE_CHECKING:
     from dtx.course.exercises import exercise
     from dtx.course.predictions import predict
     from dtx.course.source import show_source
+    from dtx.deadlock.report import DeadlockReport, run_schedule
+    from dtx.sites.cluster import Cluster
+    from dtx.sites.history import Judgement, judge_history
+    from dtx.widgets.deadlock_stage import DeadlockStage
+    from dtx.widgets.restart_stage import RestartStage
     from dtx.widgets.stage import Stage
 
 __all__ = [
     "CheckResult",
+    "Cluster",
     "CommitProtocol",
+    "DeadlockReport",
+    "DeadlockStage",
     "DtxError",
+    "Judgement",
+    "LockManager",
     "Log",
     "Message",
     "Node",
     "Record",
+    "RestartStage",
     "Scenario",
     "Stage",
     "StateMachine",
     "Trace",
     "check",
     "exercise",
+    "judge_history",
     "load_protocol",
     "load_scenario",
+    "load_schedule",
     "load_trace",
     "predict",
+    "run_schedule",
     "show_source",
     "simulate",
     "state_machine",
@@ -68,9 +84,20 @@ _display.RENDERERS.update(
         "machine": "dtx.diagrams.machine:machine_html",
         "machine-svg": "dtx.diagrams.machine:machine_svg",
         "machine-dot": "dtx.diagrams.machine:machine_dot",
+        "cluster": "dtx.diagrams.sites:cluster_html",
+        "judgement": "dtx.diagrams.sites:judgement_html",
+        "deadlock": "dtx.diagrams.sites:deadlock_html",
+        "deadlock-svg": "dtx.diagrams.sites:deadlock_svg",
     }
 )
 _LAZY = {
+    "Cluster": "dtx.sites.cluster",
+    "Judgement": "dtx.sites.history",
+    "judge_history": "dtx.sites.history",
+    "DeadlockReport": "dtx.deadlock.report",
+    "run_schedule": "dtx.deadlock.report",
+    "DeadlockStage": "dtx.widgets.deadlock_stage",
+    "RestartStage": "dtx.widgets.restart_stage",
     "Stage": "dtx.widgets.stage",
     "exercise": "dtx.course.exercises",
     "predict": "dtx.course.predictions",

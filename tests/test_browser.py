@@ -118,6 +118,47 @@ def test_participants_block_while_the_coordinator_is_down_and_then_finish(visit)
     expect(stage.get_by_role("alert")).to_contain_text("What must be forced first?")
 
 
+def test_a_site_restarts_step_by_step_and_survives_another_crash(visit):
+    stage = visit(f"notebooks/{CHAPTERS[3]}").locator(".dtx-stepper")
+    stage.get_by_role("slider").fill("8")
+    expect(stage.get_by_role("status")).to_contain_text("Undo: Set dan back to 100")
+    stage.get_by_role("button", name="Crash again now").click()
+    expect(stage).to_contain_text("step 1 of")
+    stage.get_by_label("Records of the tail that survive").select_option("1")
+    expect(stage).to_contain_text("T2 undo")
+    stage.get_by_role("button", name="To the end").click()
+    expect(stage.get_by_role("status")).to_contain_text("settles T1 in the background")
+    expect(stage).to_contain_text("T1 (X)")
+
+
+def test_a_schedule_can_be_typed_and_its_detector_and_victim_chosen(visit):
+    stages = visit(f"notebooks/{CHAPTERS[4]}").locator(".dtx-stepper")
+    stage = stages.nth(1)
+    stage.get_by_role("slider").fill("8")
+    expect(stage.locator("svg")).to_contain_text("Union: cycle")
+    stage.get_by_label("Detector").select_option("path-pushing")
+    stage.get_by_role("slider").fill("12")
+    expect(stage.get_by_role("status")).to_contain_text("S1 pushes T3 → T1 to S2.")
+    stage.get_by_label("Victim").select_option("T1")
+    stage.get_by_role("button", name="To the end").click()
+    expect(stage.get_by_role("status")).to_contain_text("T1 is your choice")
+
+    stage = stages.first
+    stage.get_by_label("Schedule").fill("X: write_lok(T, A)")
+    stage.get_by_role("button", name="Use this schedule").click()
+    expect(stage.get_by_role("alert")).to_contain_text("line 1: Unknown operation")
+    stage.get_by_label("Schedule").fill("<b>: w1(a) w2(b) w1(b) w2(a)")
+    stage.get_by_role("button", name="Use this schedule").click()
+    stage.get_by_role("button", name="To the end").click()
+    expect(stage.locator("svg")).to_contain_text("<b>: cycle")
+
+    stages.last.get_by_role("button", name="To the end").click()
+    expect(stages.last.get_by_role("status")).to_contain_text("is rolled back")
+    stages.last.get_by_label("Cycles are").select_option("confirmed first")
+    stages.last.get_by_role("button", name="To the end").click()
+    expect(stages.last.get_by_role("status")).to_contain_text("finds no deadlock")
+
+
 def test_the_assignment_tells_a_student_what_is_missing(visit):
     page = visit("assignments/recovery/recovery.ipynb")
     expect(page.locator(".dtx-banner").first).to_contain_text("this part is not written yet")

@@ -73,6 +73,14 @@ def test_a_scenario_finds_its_protocol_beside_itself(dtx):
     assert dtx("run sub/s.toml")[0] == 0
 
 
+@pytest.mark.parametrize("file", ["three-sites.txt", "three-sites.csv"])
+def test_deadlock(dtx, file):
+    status, report = dtx(f"deadlock {file} --detector path-pushing --svg d.svg --json")
+    assert (status, report["deadlocked"], report["victims"]) == (1, ["T1", "T2", "T3"], ["T3"])
+    assert report["messages"] == 6 and "Union: cycle" in Path("d.svg").read_text()
+    assert dtx("deadlock phantom.txt")[0] == 0
+
+
 def test_lab_copies_the_course_without_its_solutions(dtx):
     assert dtx("lab mine --copy-only")[0] == 0
     copied = {path.name: path.read_text() for path in Path("mine").rglob("*.ipynb")}
@@ -95,6 +103,8 @@ def test_lab_copies_the_course_without_its_solutions(dtx):
         ("run nothing.toml", "Cannot read"),
         ("run mine.py", "not valid TOML"),
         ("run empty.toml", "names no protocol"),
+        ("deadlock blocked.toml", "blocked.toml, line 2"),
+        ("deadlock phantom.txt --detector central", "Did you mean 'centralized'"),
         ("release", "There is no solutions/"),
         ("grade recovery . --out ../marks", "There is no solutions/"),
         ("grade recovery . --out marks", "inside the submissions"),

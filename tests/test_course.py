@@ -6,11 +6,13 @@ import tomllib
 from pathlib import Path
 
 import nbformat
+import networkx
 import pytest
 
-from dtx import DtxError, exercise, predict, simulate
+from dtx import DtxError, exercise, load_schedule, predict, run_schedule, simulate
 from dtx.commit import presumed_abort, two_phase
 from dtx.course import copying, exercises, predictions
+from dtx.deadlock.waits import on_a_cycle
 
 ROOT = Path(__file__).parent.parent
 NOTEBOOKS = sorted([*ROOT.glob("notebooks/*.ipynb"), *ROOT.glob("assignments/*/*.ipynb")])
@@ -22,7 +24,9 @@ def definitions(chapter):
     (path,) = ROOT.glob(f"notebooks/{chapter:02}-*.ipynb")
     scope = {"__name__": "__main__"}
     for cell in nbformat.read(path, 4).cells:
-        if cell.cell_type == "code" and re.match("from|class|stock", cell.source):
+        if cell.cell_type == "code" and re.match(
+            "from|class|def|stock|branches|busy|two_sites", cell.source
+        ):
             exec(re.sub(r"^(check|exercise)\(.*", "", cell.source, flags=re.M), scope)
     return scope
 
@@ -62,6 +66,28 @@ def test_each_prediction_is_what_a_run_gives():
             "inquiry from P1 and sends abort" in str(simulate("presumed-abort", faults=stale)),
         ),
     }
+    sites, deadlocks = map(definitions, (4, 5))
+    busy = sites["busy"]
+    busy.crash("S2", down_for=1)
+    shown = busy.run(until=52).data
+    local = run_schedule(deadlocks["two_sites"], "none")
+    phantom = run_schedule(load_schedule(ROOT / "examples/phantom.txt"), confirm=False)
+    facts |= {
+        "after-restart": (
+            "bob's and erin's",
+            [shown[k] for k in ("bob", "dan", "erin")] == [130, 100, 110],
+        ),
+        "forgotten-locks": (
+            "280",
+            sites["total"](sites["two_payments"](["in-doubt locks"]).run()) == 280,
+        ),
+        "who-sees-it": ("Neither", [len(local.graph(site).edges) for site in "XY"] == [1, 1]),
+        "stale-report": (
+            "No, but the detector sees a cycle",
+            phantom.detected and not phantom.deadlocked,
+        ),
+    }
+    assert set(facts) == set(PREDICTIONS)
     for name, (option, is_so) in facts.items():
         entry = PREDICTIONS[name]
         assert is_so and entry["options"]["abc".index(entry["right"])][0] == option, name
@@ -83,6 +109,12 @@ def test_the_chapters_use_every_prediction_and_exercise():
     assert set(re.findall(r'exercise\("(.*?)"', text)) == set(exercises._EXERCISES)
 
 
+def even_out(t, one, other):
+    both = t.read(one) + t.read(other)
+    t.write(one, both // 2)
+    t.write(other, both - both // 2)
+
+
 @pytest.mark.parametrize(
     ("name", "right", "wrong"),
     [
@@ -98,6 +130,18 @@ def test_the_chapters_use_every_prediction_and_exercise():
             (lambda n: 4 * n, lambda n: 3 * n),
         ),
         ("two-phase-time", 120, 130),
+        ("even-out", even_out, lambda t, a, b: [t.write(k, 65) for k in (a, b)]),
+        ("locally-serializable", "A: w1(x) w2(x)\nB: w2(y) w1(y)", "A: w1(x) w2(x) w1(x)"),
+        (
+            "unseen-deadlock",
+            "A: w1(a) w2(b) w3(c) w4(a) w1(b)\nB: w4(d) w3(e) w2(e) w3(d)",
+            "A: w1(a) w2(b) w3(c) w4(d) w1(b) w2(c) w3(d) w4(a)\nB: w1(z)",
+        ),
+        (
+            "find-the-deadlocked",
+            lambda graphs: on_a_cycle(networkx.compose_all(graphs)),
+            lambda graphs: set().union(*map(on_a_cycle, graphs)),
+        ),
         ("counting-votes", two_phase.Coordinator, lambda: definitions(2)["CountingCoordinator"]),
         (
             "committed-and-blocked",

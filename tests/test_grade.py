@@ -97,7 +97,9 @@ def test_dtx_grade_and_stock_nbgrader_agree_question_by_question(course):
 
     assert run(course, "nbgrader", "generate_feedback", "recovery").returncode == 0
     ours = (course / "marks/feedback/two-mistakes.html").read_text()
-    assert "<svg" in ours and "lost its work" in ours and "your on_timeout()" in ours
+    assert (
+        "<svg" in ours and "had aborted, and yet sent yes" in ours and "your on_timeout()" in ours
+    )
     stock_page = (course / "feedback/two-mistakes/recovery/recovery.html").read_text()
     hidden = re.findall(
         r"# ([A-Z][a-z][^\n\\]{20,})", "".join(SOURCE.read_text().split("HIDDEN")[1:])

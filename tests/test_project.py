@@ -48,7 +48,7 @@ def test_the_core_imports_only_the_standard_library():
 
 
 def test_every_public_name_exists_and_is_in_the_manual():
-    manual = (ROOT / "docs/python.md").read_text()
+    manual = "".join(page.read_text() for page in PAGES)
     assert [
         name for name in dtx.__all__ if not getattr(dtx, name) or f"`{name}" not in manual
     ] == []
@@ -87,8 +87,12 @@ def test_the_manuals_examples_run_and_its_links_lead_somewhere(page, tmp_path, m
         elif language == "toml":
             Path("example.toml").write_text(block)
             assert dtx.simulate(dtx.load_scenario("example.toml")).notes == ()
+        elif language == "schedule":
+            assert dtx.run_schedule(block).story
         elif language == "sh":
-            for command in re.findall(r"^(?:dtx|python3 start.py) ((?:check|run) .*)", block, re.M):
+            for command in re.findall(
+                r"^(?:dtx|python3 start.py) ((?:check|run|deadlock) .*)", block, re.M
+            ):
                 assert main(shlex.split(command, comments=True)) in (0, 1)
 
 

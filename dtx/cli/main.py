@@ -6,10 +6,17 @@ import json
 import sys
 from collections.abc import Sequence
 
-from dtx.cli import check, exits, grade, lab, release, run
+from dtx.cli import check, deadlock, exits, grade, lab, release, run
 from dtx.core.errors import DtxError
 
-_COMMANDS = {"lab": lab, "check": check, "run": run, "release": release, "grade": grade}
+_COMMANDS = {
+    "lab": lab,
+    "check": check,
+    "run": run,
+    "deadlock": deadlock,
+    "release": release,
+    "grade": grade,
+}
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

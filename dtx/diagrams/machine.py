@@ -8,7 +8,7 @@ import graphviz
 from dtx.diagrams import markup as look
 from dtx.diagrams.dot import dot_to_svg, label
 from dtx.diagrams.markup import Markup
-from dtx.diagrams.reports import scrolling
+from dtx.diagrams.reports import fitted
 from dtx.engine.machine import StateMachine
 from dtx.engine.system import BOOT, CRASHED
 
@@ -56,5 +56,4 @@ def machine_svg(machine: StateMachine) -> Markup:
 
 
 def machine_html(machine: StateMachine) -> Markup:
-    fit = "max-width:100%;height:auto"
-    return scrolling(Markup(machine_svg(machine).replace("<svg", f'<svg style="{fit}"', 1)))
+    return fitted(machine_svg(machine))

@@ -54,17 +54,22 @@ def check_html(result: CheckResult) -> Markup:
 
 def run_html(trace: Trace) -> Markup:
     """The diagram, the outcome, and the same run in words."""
-    words = tag("pre", "\n".join(transcript(trace.steps)), style="white-space:pre-wrap")
-    return joined(
-        scrolling(sequence_svg(trace)),
-        tag("div", trace.summary()),
-        tag(
-            "details",
-            tag("summary", "The run in words", style="cursor:pointer;display:list-item"),
-            words,
-            open="" if any(step.printed for step in trace) else None,
-        ),
+    words = in_words(transcript(trace.steps), opened=any(step.printed for step in trace))
+    return joined(scrolling(sequence_svg(trace)), tag("div", trace.summary()), words)
+
+
+def in_words(lines: Sequence[str], opened: bool = False) -> Markup:
+    return tag(
+        "details",
+        tag("summary", "The run in words", style="cursor:pointer;display:list-item"),
+        tag("pre", "\n".join(lines), style="white-space:pre-wrap"),
+        open="" if opened else None,
     )
+
+
+def fitted(svg: Markup) -> Markup:
+    """A picture from Graphviz, shrunk if the page is too narrow for it."""
+    return scrolling(Markup(svg.replace("<svg", '<svg style="max-width:100%;height:auto"', 1)))
 
 
 def scrolling(picture: Markup) -> Markup:

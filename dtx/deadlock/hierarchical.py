@@ -1,0 +1,41 @@
+"""Hierarchical detection: each site sends its graph, with its children's, to its parent.
+
+A cycle is found at the lowest site that has all of its edges below it. So a deadlock between
+neighbours is settled nearby, and the root is not the only one with work to do. The sites form
+a binary tree, in order, with the first as its root.
+"""
+
+from dtx.deadlock.detector import Detector
+from dtx.deadlock.waits import Wait, cycles_in
+from dtx.engine.network import Packet
+
+
+class Hierarchical(Detector):
+    def parent_of(self, site: str) -> str | None:
+        index = self.outpost.sites.index(site)
+        return self.outpost.sites[(index - 1) // 2] if index else None
+
+    def forget(self) -> None:
+        self.reports: dict[str, tuple[Wait, ...]] = {}
+        self.found: set[str] = set()
+
+    def look(self) -> None:
+        self.learn(self.outpost.name, tuple(self.outpost.waits()))
+
+    def on_report(self, packet: Packet) -> None:
+        self.found.update(packet.found)
+        self.learn(packet.sender, packet.waits)
+
+    def learn(self, site: str, waits: tuple[Wait, ...]) -> None:
+        if site in self.reports:
+            return
+        self.reports[site] = waits
+        union = [wait for report in self.reports.values() for wait in report]
+        for cycle in list(cycles_in(union, self.found)):
+            self.found.update(wait.waiter for wait in cycle)
+            self.suspect(cycle)
+        here = self.outpost.name
+        children = [other for other in self.outpost.sites if self.parent_of(other) == here]
+        parent = self.parent_of(here)
+        if parent and len(self.reports) == len(children) + 1:
+            self.send(parent, "report", union, found=frozenset(self.found))

@@ -1,0 +1,114 @@
+"""Lock tables, logs, deadlocks and clusters as HTML."""
+
+from collections.abc import Iterable, Sequence
+
+from dtx.deadlock.report import DeadlockReport
+from dtx.deadlock.waits import Wait, graph_of
+from dtx.diagrams import markup as look
+from dtx.diagrams.graphs import beside_their_union
+from dtx.diagrams.markup import Markup, joined, tag
+from dtx.diagrams.reports import banner, fitted, in_words
+from dtx.locking.manager import LockManager
+from dtx.sites.cluster import Cluster
+from dtx.sites.history import Judgement
+from dtx.sites.storage import Storage
+
+_MOST_ROWS = 40
+_MOST_LINES = 1_000
+_CELL = "padding:1px 8px;text-align:left;border-bottom:1px solid #c8ced4"
+
+
+def table(
+    title: str, heads: Sequence[str], rows: Sequence[Sequence[object]], marked: int | None = None
+) -> Markup:
+    hidden = max(0, min(len(rows) - _MOST_ROWS, len(rows) if marked is None else marked - 5))
+    body = [
+        tag(
+            "tr",
+            *(tag("td", cell, style=_CELL) for cell in row),
+            style=f"background:{look.PALE_AMBER};color:{look.INK}" if index == marked else None,
+        )
+        for index, row in list(enumerate(rows))[hidden : hidden + _MOST_ROWS]
+    ]
+    return tag(
+        "div",
+        tag("strong", title),
+        f" ({len(body)} of {len(rows):,} rows)" * (len(body) < len(rows)),
+        tag(
+            "table",
+            tag("tr", *(tag("th", head, style=_CELL) for head in heads)),
+            *body,
+            style="border-collapse:collapse;margin:0",
+        )
+        if rows
+        else tag("div", "none"),
+    )
+
+
+def side_by_side(parts: Iterable[Markup]) -> Markup:
+    return tag("div", *parts, style="display:flex;flex-wrap:wrap;gap:6px 24px;margin:6px 0")
+
+
+def lock_table(title: str, locks: LockManager) -> Markup:
+    return table(title, ("item", "held by", "queue"), locks.table())
+
+
+def storage_tables(storage: Storage, marked: int = 0) -> list[Markup]:
+    records = [
+        (f"{'▶ ' * (r.lsn == marked)}{r.lsn}", r, "on disk" if r.lsn <= storage.forced else "tail")
+        for r in storage.log
+    ]
+    pages = [
+        (key, *(f"{p.value!r} (LSN {p.lsn})" if p else "" for p in (page, storage.buffer.get(key))))
+        for key, page in storage.disk.items()
+    ]
+    return [
+        table("Log", ("LSN", "record", ""), records, marked - 1 if marked else None),
+        table("Pages", ("key", "disk", "buffer"), pages),
+    ]
+
+
+def waits_svg(sites: Sequence[str], waits: Sequence[Wait]) -> Markup:
+    local = {site: graph_of(wait for wait in waits if wait.site == site) for site in sites}
+    return beside_their_union(local, graph_of(waits))
+
+
+def deadlock_svg(report: DeadlockReport) -> Markup:
+    return waits_svg(report.sites, report.waits)
+
+
+def deadlock_html(report: DeadlockReport) -> Markup:
+    headline, *lines = report.summary()
+    tone = "bad" if report.deadlocked else "unsure" if report.victims else "good"
+    words = in_words(report.story[:_MOST_LINES])
+    return joined(banner(tone, headline, lines), fitted(deadlock_svg(report)), words)
+
+
+def judgement_html(judgement: Judgement) -> Markup:
+    local = {site: g for site, g in judgement.graphs.items() if site}
+    return joined(_verdict(judgement), fitted(beside_their_union(local, judgement.graph())))
+
+
+def cluster_html(cluster: Cluster) -> Markup:
+    headline, *notes = cluster.summary()
+    data, journal = cluster.data, cluster.journal()
+    values = [(cluster.site_of(key), key, repr(value)) for key, value in data.items()]
+    jobs = [(job.name, job.site, job.outcome, job.attempts) for job in cluster.jobs]
+    locks = [(site, *row) for site in cluster.sites for row in cluster.locks(site).table()]
+    return joined(
+        tag("div", " ".join([headline, *notes])),
+        side_by_side(
+            [
+                table("Data", ("site", "key", "value"), values),
+                table("Transactions", ("", "home", "outcome", "attempts"), jobs),
+                table("Locks", ("site", "item", "held by", "queue"), locks),
+            ]
+        ),
+        _verdict(cluster.judge()),
+        in_words(journal[:_MOST_LINES] + ["…"] * (len(journal) > _MOST_LINES)),
+    )
+
+
+def _verdict(judgement: Judgement) -> Markup:
+    headline, *lines = judgement.lines()
+    return banner("good" if judgement else "bad", headline, lines)

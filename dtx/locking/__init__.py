@@ -1,0 +1,1 @@
+"""Locks at one site, and schedules that ask for them."""

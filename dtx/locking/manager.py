@@ -1,0 +1,123 @@
+"""One site's lock table.
+
+The queue is fair: a request is granted only if it conflicts with no holder *and* with nobody
+who is queued before it, so a stream of readers cannot starve a writer. An upgrade goes to the
+front, since those in the queue are waiting for the upgrader anyway.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from dtx.core.errors import DtxError, unknown
+from dtx.locking.modes import MODES, combined, compatible, covers
+
+
+class Request(NamedTuple):
+    transaction: str
+    item: str
+    mode: str
+    ticket: int
+    """Tells this request from an equal one made later."""
+
+
+@dataclass
+class _Lock:
+    holders: dict[str, str] = field(default_factory=dict)
+    queue: list[Request] = field(default_factory=list)
+
+    def blockers(self, position: int) -> Iterator[str]:
+        request = self.queue[position]
+        earlier = [(other.transaction, other.mode) for other in self.queue[:position]]
+        for transaction, mode in (*self.holders.items(), *earlier):
+            if transaction != request.transaction and not compatible(mode, request.mode):
+                yield transaction
+
+
+class LockManager:
+    def __init__(self) -> None:
+        self._locks: dict[str, _Lock] = defaultdict(_Lock)
+        self._held: dict[str, dict[str, str]] = defaultdict(dict)
+        self._tickets = 0
+        self.waiting: dict[str, Request] = {}
+
+    def request(self, transaction: str, item: str, mode: str) -> bool:
+        """True if the lock is granted now. Otherwise the request waits its turn."""
+        if mode not in MODES:
+            raise DtxError(unknown("lock mode", mode, MODES))
+        if transaction in self.waiting:
+            raise DtxError(f"{transaction} is still waiting for {self.waiting[transaction].item}.")
+        lock = self._locks[item]
+        held = lock.holders.get(transaction)
+        if covers(held, mode):
+            return True
+        request = Request(transaction, item, combined(held, mode), self._tickets)
+        self._tickets += 1
+        upgrades = sum(other.transaction in lock.holders for other in lock.queue)
+        lock.queue.insert(upgrades if held else len(lock.queue), request)
+        self.waiting[transaction] = request
+        self._grant(item)
+        return transaction not in self.waiting
+
+    def release(self, transaction: str, item: str) -> list[Request]:
+        """Give up one lock early, as strict two-phase locking never does."""
+        if self._held[transaction].pop(item, None) is None:
+            raise DtxError(f"{transaction} holds no lock on {item}.")
+        del self._locks[item].holders[transaction]
+        return self._grant(item)
+
+    def release_all(self, transaction: str) -> list[Request]:
+        """At a transaction's end. Returns the requests that are granted as a result."""
+        items = list(self._held.pop(transaction, ()))
+        for item in items:
+            del self._locks[item].holders[transaction]
+        if request := self.waiting.pop(transaction, None):
+            self._locks[request.item].queue.remove(request)
+            items.append(request.item)
+        return [granted for item in items for granted in self._grant(item)]
+
+    def held_by(self, transaction: str) -> dict[str, str]:
+        return dict(self._held.get(transaction, {}))
+
+    def waits_for(self) -> list[tuple[str, str]]:
+        """Each waiter, with each transaction that stands in its way."""
+        return [(waiter, blocker) for waiter in self.waiting for blocker in self.blockers(waiter)]
+
+    def blockers(self, waiter: str) -> list[str]:
+        request = self.waiting[waiter]
+        lock = self._locks[request.item]
+        return list(dict.fromkeys(lock.blockers(lock.queue.index(request))))
+
+    def table(self) -> list[tuple[str, str, str]]:
+        """For each item that is locked: its name, its holders and its queue, as text."""
+        return [
+            (
+                item,
+                ", ".join(f"{holder} ({mode})" for holder, mode in lock.holders.items()),
+                ", ".join(f"{request.transaction} ({request.mode})" for request in lock.queue),
+            )
+            for item, lock in sorted(self._locks.items())
+            if lock.holders or lock.queue
+        ]
+
+    def __repr__(self) -> str:
+        lines = [
+            f"{item}: held by {holders}{f'; waiting: {queue}' if queue else ''}"
+            for item, holders, queue in self.table()
+        ]
+        return "\n".join(lines) or "No locks."
+
+    def _grant(self, item: str) -> list[Request]:
+        lock, granted, position = self._locks[item], [], 0
+        while position < len(lock.queue):
+            if any(lock.blockers(position)):
+                position += 1
+                continue
+            request = lock.queue.pop(position)
+            lock.holders[request.transaction] = self._held[request.transaction][item] = request.mode
+            del self.waiting[request.transaction]
+            granted.append(request)
+        if not lock.holders and not lock.queue:
+            del self._locks[item]
+        return granted

@@ -1,0 +1,1 @@
+"""Sites with real data: logs, restart, and many transactions at once."""

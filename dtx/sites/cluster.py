@@ -1,0 +1,277 @@
+"""A cluster of sites to run transactions on."""
+
+import math
+from collections.abc import Callable, Collection, Mapping
+from copy import deepcopy
+from functools import partial
+from random import Random
+from typing import Any
+
+import networkx
+
+from dtx.core.errors import DtxError, counted, listed, unknown
+from dtx.core.protocol import CommitProtocol
+from dtx.deadlock.strategies import strategy_name
+from dtx.deadlock.waits import graph_of
+from dtx.engine.catalog import load_protocol
+from dtx.engine.display import ShowsItself
+from dtx.engine.network import Network
+from dtx.locking import homes
+from dtx.locking.manager import LockManager
+from dtx.sites.faults import SiteFault
+from dtx.sites.history import Judgement
+from dtx.sites.home import Job
+from dtx.sites.site import Site
+from dtx.sites.storage import LogRecord
+from dtx.sites.world import PATIENCE, World
+
+SAFEGUARDS = ("channels", "fencing", "in-doubt locks", "write-ahead")
+# `run` gives up when no transaction has ended for this long: something is blocked for good.
+_TIME_WITHOUT_PROGRESS = 500 * PATIENCE
+
+
+class Cluster(ShowsItself):
+    """`Cluster({"S1": {"alice": 100}, "S2": {"bob": 50}})`. A message takes one unit of time."""
+
+    picture = "cluster"
+
+    def __init__(
+        self,
+        data: Mapping[str, Mapping[str, Any]],
+        *,
+        protocol: CommitProtocol | str = "presumed-abort",
+        deadlock: str = "centralized",
+        lock_homes: str | None = None,
+        seed: int = 0,
+        jitter: float = 0,
+        loss: float = 0,
+        duplication: float = 0,
+        crashes: float = 0,
+        without: str | Collection[str] = (),
+    ) -> None:
+        _require_data(data)
+        without = [without] if isinstance(without, str) else list(without)
+        for safeguard in without:
+            if safeguard not in SAFEGUARDS:
+                raise DtxError(unknown("safeguard", safeguard, SAFEGUARDS))
+        for name, rate in {"loss": loss, "duplication": duplication, "crashes": crashes}.items():
+            if not _number(name, rate) < 1:
+                raise DtxError(f"{name} is a probability below 1, not {rate!r}.")
+        self._initial = {key: value for values in data.values() for key, value in values.items()}
+        self._initial = deepcopy(self._initial)
+        wholes = homes.lock_homes(self._initial, list(data), lock_homes) if lock_homes else {}
+        if clash := wholes.keys() & self._initial.keys():
+            raise DtxError(f"{min(clash)!r} names a key, and also a table or the database.")
+        network = partial(
+            Network,
+            chance=Random(seed),
+            jitter=_number("jitter", jitter),
+            loss=loss,
+            duplication=duplication,
+        )
+        code, strategy = load_protocol(protocol), strategy_name(deadlock)
+        self._world = World(deepcopy(data), wholes, code, strategy, network, crashes, without)
+
+    def submit(
+        self,
+        function: Callable[..., Any],
+        *arguments: Any,
+        site: str | None = None,
+        at: float | None = None,
+    ) -> Job:
+        """Have `function(t, *arguments)` run as a transaction. Sites take turns as the home."""
+        if not callable(function):
+            raise DtxError("Give the function itself, and then its arguments: submit(f, 1, 2).")
+        world, number = self._world, len(self._world.jobs) + 1
+        home = self._site(site or world.names[(number - 1) % len(world.names)]).name
+        job = Job(f"T{number}", home, lambda t: function(t, *deepcopy(arguments)), -number)
+        world.submit(job, self.now if at is None else _number("at", at))
+        return job
+
+    def crash(
+        self,
+        site: str,
+        *,
+        at: float | None = None,
+        before: str | None = None,
+        after: str | None = None,
+        down_for: float | None = 3 * PATIENCE,
+    ) -> None:
+        """Crash a site now, at a time, or at an event. With `down_for=None` it stays down."""
+        down_for = None if down_for is None else _number("down_for", down_for)
+        self._plan(SiteFault(self._site(site).name, down_for), at, before, after)
+
+    def freeze(
+        self,
+        site: str,
+        *,
+        at: float | None = None,
+        before: str | None = None,
+        duration: float = 6,
+        respawn_after: float = 3,
+    ) -> None:
+        """Hold a site up, so that it is taken for dead and respawned, and then let it come back."""
+        if before is not None and not str(before).strip().lower().startswith("receive"):
+            raise DtxError('A site can freeze only before it receives, as in "receive prepare".')
+        fault = SiteFault(self._site(site).name, _number("duration", duration))
+        fault.respawn_after = _number("respawn_after", respawn_after)
+        self._plan(fault, at, before, None)
+
+    def restart(self, site: str) -> None:
+        if self._site(site).is_up:
+            raise DtxError(f"{site} is not down.")
+        self._world.restart(site)
+
+    def delay(self, kind: str, by: float, *, to: str | None = None) -> None:
+        """Slow down the next message of this kind."""
+        self._world.faults.delays.append((kind, to and self._site(to).name, _number("by", by)))
+
+    def checkpoint(self, site: str) -> None:
+        self._running(site).storage.checkpoint()
+
+    def write_page(self, key: str) -> None:
+        """Have the buffer write a key to disk now, committed or not."""
+        self._running(self.site_of(key)).storage.write_page(key)
+
+    def run(self, until: float | None = None) -> "Cluster":
+        """Go on until that time or, without one, until all is done or nothing can be."""
+        world, network = self._world, self._world.network
+        if until is not None:
+            while network.step(_number("until", until)):
+                pass
+            network.now = max(network.now, until)
+            return self
+        progress, deadline = None, 0.0
+        while not world.is_at_rest():
+            if progress != len(world.open_jobs) or world.is_expecting():
+                progress, deadline = len(world.open_jobs), network.now + _TIME_WITHOUT_PROGRESS
+            if not network.step(deadline):
+                break
+        return self
+
+    @property
+    def now(self) -> float:
+        return self._world.network.now
+
+    @property
+    def data(self) -> dict[str, Any]:
+        """What each site would read now, committed or not. For one that is down, its disk."""
+        places, sites = self._world.places, self._world.sites
+        return {key: deepcopy(sites[places[key]].storage.page(key).value) for key in places}
+
+    @property
+    def sites(self) -> tuple[str, ...]:
+        return self._world.names
+
+    def site_of(self, key: str) -> str:
+        if key not in self._world.places:
+            raise DtxError(unknown("key", key, self._world.places))
+        return self._world.places[key]
+
+    @property
+    def jobs(self) -> list[Job]:
+        return list(self._world.jobs.values())
+
+    @property
+    def messages(self) -> dict[str, int]:
+        """How many of each kind have gone between sites."""
+        return dict(self._world.network.sent)
+
+    @property
+    def victims(self) -> list[str]:
+        return list(self._world.victims)
+
+    @property
+    def lock_homes(self) -> dict[str, str]:
+        return dict(self._world.homes)
+
+    def log(self, site: str) -> list[LogRecord]:
+        return list(self._site(site).storage.log)
+
+    def locks(self, site: str) -> LockManager:
+        found = self._site(site)
+        return deepcopy(found.locks) if found.is_up else LockManager()
+
+    def waits_for(self, site: str | None = None) -> networkx.DiGraph:
+        sites = self._world.sites.values() if site is None else [self._site(site)]
+        return graph_of(wait for s in sites if s.is_up for wait in s.deadlocks.waits())
+
+    def journal(self, *words: str) -> list[str]:
+        """What has happened so far; or only the lines that have one of these words."""
+        lines = (f"{time:6.1f}  {who} {text}." for time, who, text in self._world.journal)
+        return [line for line in lines if not words or any(word in line for word in words)]
+
+    def judge(self) -> Judgement:
+        world, unsettled = self._world, set()
+        for site in world.sites.values():
+            for name in site.agents.active:
+                unsettled |= {record.key for record in site.storage.records_of(name)}
+        committing = [job._attempt for job in world.open_jobs.values() if job._attempt]
+        unsettled |= {
+            op.item for attempt in committing for op, _ in attempt.done if op.kind == "write"
+        }
+        stored = {
+            key: value
+            for key, value in self.data.items()
+            if key not in unsettled and world.is_up(world.places[key])
+        }
+        return world.history.judge(self._initial, stored)
+
+    def summary(self) -> list[str]:
+        world, outcomes = self._world, [job.outcome for job in self.jobs]
+        down = [name for name in world.names if not world.is_up(name)]
+        return [
+            f"At time {self.now:.4g}: {outcomes.count('commit')} committed, "
+            f"{outcomes.count('abort')} gave up, {outcomes.count('undecided')} undecided; "
+            f"{counted(sum(max(0, job.attempts - 1) for job in self.jobs), 'restart')}, "
+            f"{counted(sum(self.messages.values()), 'message')}.",
+            *([f"Down: {listed(down)}."] if down else []),
+            *(world.faults.never_fired() if world.is_at_rest() else []),
+        ]
+
+    def __str__(self) -> str:
+        values = ", ".join(f"{key} = {value!r}" for key, value in self.data.items())
+        return "\n".join([*self.summary(), values, str(self.judge())])
+
+    def _site(self, name: str) -> Site:
+        if name not in self._world.sites:
+            raise DtxError(unknown("site", name, self._world.names))
+        return self._world.sites[name]
+
+    def _running(self, name: str) -> Site:
+        if not self._site(name).is_up:
+            raise DtxError(f"{name} is down.")
+        return self._site(name)
+
+    def _plan(
+        self, fault: SiteFault, at: float | None, before: str | None, after: str | None
+    ) -> None:
+        world = self._world
+        if sum(when is not None for when in (at, before, after)) > 1:
+            raise DtxError("Say when with only one of at, before and after.")
+        if before is not None or after is not None:
+            world.faults.arm(fault, "before" if after is None else "after", before or after or "")
+        elif at is not None:
+            world.later(_number("at", at), partial(world.strike, fault))
+        else:
+            world.strike(fault)
+
+
+def _number(name: str, value: Any) -> float:
+    if type(value) not in (int, float) or not 0 <= value < math.inf:
+        raise DtxError(f"{name} must be a number, 0 or more, not {value!r}.")
+    return float(value)
+
+
+def _require_data(data: Any) -> None:
+    is_nested = isinstance(data, Mapping) and all(isinstance(v, Mapping) for v in data.values())
+    if not data or not is_nested:
+        raise DtxError('Give each site its data, as in {"S1": {"alice": 100}, "S2": {"bob": 50}}.')
+    places: dict[str, str] = {}
+    for site, values in data.items():
+        for name in (site, *values):
+            if not isinstance(name, str) or not name:
+                raise DtxError(f"Sites and keys are named by text, not {name!r}.")
+        for key in values:
+            if places.setdefault(key, site) != site:
+                raise DtxError(f"{key!r} is at both {places[key]} and {site}. A key has one site.")

@@ -1,0 +1,184 @@
+"""Judges what a set of transactions did, across all the sites.
+
+*Serializable*: the committed transactions can be put in one order that agrees with the order of
+every conflict, at every site. Each site being serializable on its own is not enough.
+*Atomic*: no transaction committed at one site and aborted at another, and nothing that aborted
+was seen by one that committed.
+*Durable*: each key holds what the last transaction to commit a write to it wrote.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import networkx
+
+from dtx.core.errors import DtxError, listed, unknown
+from dtx.engine.display import ShowsItself
+from dtx.locking.schedule import Schedule, parse_schedule
+
+
+class Happening(NamedTuple):
+    site: str
+    transaction: str
+    kind: str
+    """read, write, commit or abort."""
+    key: str
+    value: Any
+
+
+@dataclass(frozen=True, repr=False)
+class Judgement(ShowsItself):
+    problems: Mapping[str, list[str]]
+    """For "serializable", "atomic" and "durable": what is wrong, if anything."""
+    graphs: Mapping[str | None, networkx.DiGraph]
+
+    picture = "judgement"
+
+    @property
+    def serializable(self) -> bool:
+        return not self.problems["serializable"]
+
+    @property
+    def atomic(self) -> bool:
+        return not self.problems["atomic"]
+
+    @property
+    def durable(self) -> bool | None:
+        """None for a schedule, which has no data."""
+        return not self.problems["durable"] if "durable" in self.problems else None
+
+    def graph(self, site: str | None = None) -> networkx.DiGraph:
+        """One site's precedence graph, or their union. Edges that others imply are left out."""
+        if site not in self.graphs:
+            raise DtxError(unknown("site", site, [name for name in self.graphs if name]))
+        return self.graphs[site]
+
+    def order(self) -> list[str] | None:
+        """A serial order with the same effect, if there is one."""
+        return list(networkx.topological_sort(self.graph())) if self.serializable else None
+
+    def lines(self) -> list[str]:
+        kept = listed(name for name, found in self.problems.items() if not found)
+        broken = listed(f"not {name}" for name, found in self.problems.items() if found)
+        details = [problem for found in self.problems.values() for problem in found[:3]]
+        return [f"The history is {', but '.join(filter(None, (kept, broken)))}.", *details]
+
+    def __bool__(self) -> bool:
+        return not any(self.problems.values())
+
+    def __str__(self) -> str:
+        return "\n".join(self.lines())
+
+
+class History:
+    def __init__(self) -> None:
+        self.happenings: list[Happening] = []
+        self._outcomes: dict[str, dict[str, str]] = defaultdict(dict)
+        self._promised: dict[str, tuple[str, Any]] = {}
+
+    def add(self, site: str, transaction: str, kind: str, key: str = "", value: Any = None) -> None:
+        self.happenings.append(Happening(site, transaction, kind, key, value))
+        if kind in ("commit", "abort"):
+            self._outcomes[transaction].setdefault(kind, site)
+
+    def erase(self, site: str, transaction: str) -> None:
+        """Work that a site lost or dropped before any vote. It may yet be done afresh."""
+        self.happenings = [h for h in self.happenings if h[:2] != (site, transaction) or not h.key]
+
+    def promise(self, transaction: str, writes: Mapping[str, Any]) -> None:
+        """The client has been told that these writes are committed."""
+        self._promised |= {key: (transaction, value) for key, value in writes.items()}
+
+    def has_committed(self, transaction: str) -> bool:
+        return "commit" in self._outcomes.get(transaction, ())
+
+    def judge(
+        self, initial: Mapping[str, Any] | None = None, stored: Mapping[str, Any] | None = None
+    ) -> Judgement:
+        """`stored` has the keys that are at rest: their sites are up, and nobody is writing."""
+        graphs = self._precedence_graphs()
+        problems = {
+            "serializable": list(_cycle_in(graphs[None])),
+            "atomic": [*self._split_outcomes(), *self._dirty_reads()],
+        }
+        if initial is not None and stored is not None:
+            problems["durable"] = list(self._lost_writes(initial, stored))
+        return Judgement(problems, graphs)
+
+    def _precedence_graphs(self) -> dict[str | None, networkx.DiGraph]:
+        graphs: dict[str | None, networkx.DiGraph] = {None: networkx.DiGraph()}
+        writers: dict[tuple[str, str], list[str]] = defaultdict(list)
+        readers: dict[tuple[str, str], list[str]] = defaultdict(list)
+        for site, name, kind, key, _ in self.happenings:
+            if not key or not self.has_committed(name):
+                continue
+            earlier = writers[site, key] + (readers.pop((site, key), []) if kind == "write" else [])
+            for graph in (graphs[None], graphs.setdefault(site, networkx.DiGraph())):
+                graph.add_node(name)
+                graph.add_edges_from(((e, name) for e in earlier if e != name), site=site, key=key)
+            if kind == "write":
+                writers[site, key] = [name]
+            else:
+                readers[site, key].append(name)
+        return graphs
+
+    def _split_outcomes(self) -> Iterator[str]:
+        for name, sites in self._outcomes.items():
+            if len(sites) > 1:
+                yield f"{name} committed at {sites['commit']}, but aborted at {sites['abort']}."
+
+    def _dirty_reads(self) -> Iterator[str]:
+        writers: dict[tuple[str, str], list[str]] = defaultdict(list)
+        undone: set[tuple[str, str]] = set()
+        for site, name, kind, key, _ in self.happenings:
+            if kind == "write":
+                writers[site, key].append(name)
+            elif kind == "abort":
+                undone.add((site, name))
+            elif kind == "read" and self.has_committed(name):
+                standing = (w for w in reversed(writers[site, key]) if (site, w) not in undone)
+                writer = next(standing, name)
+                if not self.has_committed(writer) and "abort" in self._outcomes.get(writer, ()):
+                    yield f"{name} committed, but read {key} from {writer}, which aborted."
+
+    def _lost_writes(self, initial: Mapping[str, Any], stored: Mapping[str, Any]) -> Iterator[str]:
+        for key, value in stored.items():
+            writer, wanted = self._promised.get(key, (None, initial[key]))
+            if value != wanted:
+                source = (
+                    f"{writer} committed {wanted!r}" if writer else "nothing committed a change"
+                )
+                yield f"{key} is {value!r}, but {source}."
+
+
+def _cycle_in(graph: networkx.DiGraph) -> Iterator[str]:
+    if not networkx.is_directed_acyclic_graph(graph):
+        yield (
+            "; ".join(
+                f"{before} comes before {after} on {edge['key']} at {edge['site']}"
+                for before, after in networkx.find_cycle(graph)
+                for edge in [graph.edges[before, after]]
+            )
+            + "."
+        )
+
+
+def judge_history(schedule: Schedule | str) -> Judgement:
+    """Judge reads and writes, written as a schedule. What does not abort counts as committed."""
+    if not isinstance(schedule, Schedule):
+        schedule = parse_schedule(schedule)
+    history = History()
+    for step in schedule.steps:
+        if step.verb in ("S", "X"):
+            history.add(
+                step.site, step.transaction, "read" if step.verb == "S" else "write", step.item
+            )
+        for site in schedule.sites if step.verb in ("commit", "abort") else ():
+            history.add(site, step.transaction, step.verb)
+    ended = {step.transaction for step in schedule.steps if step.verb == "abort"}
+    for step in schedule.steps:
+        if step.transaction and step.transaction not in ended:
+            history.add(step.site, step.transaction, "commit")
+    return history.judge()

@@ -1,0 +1,80 @@
+// Shows one moment of a story that Python tells, and the controls that Python asks for.
+
+function make(tag, properties, ...children) {
+  const node = Object.assign(document.createElement(tag), properties);
+  node.append(...children);
+  return node;
+}
+
+function control({ name, kind }, model) {
+  const send = (value) => model.send({ name, value });
+  if (kind === "button") return [make("button", { onclick: () => send(null) }, name), null];
+  if (kind === "select") {
+    const select = make("select", { ariaLabel: name, onchange: () => send(select.value) });
+    return [make("label", {}, `${name} `, select), select];
+  }
+  const text = make("textarea", { ariaLabel: name, spellcheck: false });
+  const use = make("button", { onclick: () => send(text.value) }, `Use this ${name.toLowerCase()}`);
+  return [make("div", { className: "dtx-editor" }, text, use), text];
+}
+
+function render({ model, el }) {
+  const mover = (text, command, className = "") =>
+    make("button", { className, onclick: () => model.send(command()) }, text);
+  const back = mover("Back", () => ({ by: -1 }));
+  const step = mover("Step", () => ({ by: 1 }), "dtx-main");
+  const end = mover("To the end", () => ({ to: model.get("_scene").length }));
+  const slider = make("input", { type: "range", min: 0, ariaLabel: "Go to a step" });
+  slider.oninput = () => model.send({ to: Number(slider.value) });
+  const counter = make("span", { className: "dtx-counter" });
+  const notice = make("div", { className: "dtx-alarm", role: "alert" });
+  const told = make("div", { className: "dtx-told", role: "status" });
+  const picture = make("div", { className: "dtx-picture" });
+  const controls = model.get("_scene").controls.map((spec) => control(spec, model));
+  el.append(
+    make(
+      "div",
+      { className: "dtx-stage dtx-stepper" },
+      make("div", { className: "dtx-row" }, ...controls.map(([node]) => node)),
+      notice,
+      make("div", { className: "dtx-row" }, back, step, end, slider, counter),
+      told,
+      picture,
+    ),
+  );
+  // JupyterLab would take these keys for its own commands.
+  el.addEventListener("keydown", (event) => {
+    if (event.target.matches("textarea") || !event.shiftKey) event.stopPropagation();
+  });
+
+  function draw() {
+    const scene = model.get("_scene");
+    scene.controls.forEach(({ kind, options, value }, index) => {
+      const [, input] = controls[index];
+      if (kind === "select") {
+        input.replaceChildren(...options.map((option) => make("option", { value: option }, option)));
+        input.value = value;
+      } else if (kind === "text" && input.dataset.shown !== value) {
+        // Otherwise a step would wipe out what the reader is typing.
+        input.value = input.dataset.shown = value;
+        input.rows = Math.min(12, value.split("\n").length + 1);
+      }
+    });
+    notice.hidden = !scene.notice;
+    notice.textContent = scene.notice;
+    back.disabled = scene.position === 0;
+    step.disabled = end.disabled = scene.position === scene.length;
+    slider.max = scene.length;
+    slider.value = scene.position;
+    counter.textContent = `step ${scene.position} of ${scene.length}`;
+    const lines = scene.told.length ? scene.told : ["Press Step."];
+    told.replaceChildren(...lines.map((line) => make("div", {}, line)));
+    picture.innerHTML = scene.picture; // built by Python, with all text escaped
+  }
+
+  model.on("change:_scene", draw);
+  draw();
+  return () => model.off("change:_scene", draw);
+}
+
+export default { render };

@@ -1,0 +1,69 @@
+"""A widget that steps through a story, with a few settings above it."""
+
+from pathlib import Path
+from typing import Any
+
+import anywidget
+import traitlets
+
+from dtx.core.errors import DtxError
+
+_HERE = Path(__file__).parent
+
+
+class Stepper(anywidget.AnyWidget):
+    """A subclass tells the story, draws any moment of it, and says what can be set."""
+
+    _esm = (_HERE / "stepper.js").read_text(encoding="utf-8")
+    _css = (_HERE / "stage.css").read_text(encoding="utf-8")
+    _scene = traitlets.Dict().tag(sync=True)
+
+    def __init__(self, story: list[str]) -> None:
+        super().__init__()
+        self._story = story
+        self._position = 0
+        self._refresh()
+        self.on_msg(self._on_click)
+
+    def _draw(self, position: int) -> str:
+        """HTML for the moment after that many lines of the story."""
+        raise NotImplementedError
+
+    def _controls(self) -> list[dict[str, Any]]:
+        """Each has a `name`, a `kind` (select, text or button), and `options` and a `value`."""
+        raise NotImplementedError
+
+    def _change(self, name: str, value: Any) -> None:
+        """Obey a control, and set the story and the position to suit."""
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return "\n".join(["Open this notebook in JupyterLab to step through:", *self._story])
+
+    def _repr_mimebundle_(self, **options: Any) -> Any:
+        bundle = super()._repr_mimebundle_(**options)
+        if bundle is not None:  # what a reader without widgets sees
+            bundle[0]["text/plain"] = repr(self)
+        return bundle
+
+    def _on_click(self, _widget: object, command: dict[str, Any], _buffers: object) -> None:
+        notice = ""
+        try:
+            if "name" in command:
+                self._change(command["name"], command.get("value"))
+            else:
+                self._position = command.get("to", self._position + command.get("by", 0))
+        except DtxError as error:
+            notice = str(error)
+        self._refresh(notice)
+
+    def _refresh(self, notice: str = "") -> None:
+        self._position = max(0, min(self._position, len(self._story)))
+        self._scene = {
+            "controls": self._controls(),
+            "position": self._position,
+            "length": len(self._story),
+            "told": self._story[max(0, self._position - 3) : self._position],
+            "picture": str(self._draw(self._position)),
+            "notice": notice,
+        }
