@@ -85,7 +85,7 @@ def test_a_prepared_transaction_is_never_a_victim(strategy):
 
 def test_a_stale_cycle_does_not_cost_a_transaction_that_has_prepared_since():
     schedule = "B: w1(b)\nA: w2(a) w1(a) report u2(a) p1\nB: w2(b)"
-    report = run_schedule(schedule, confirm=False)
+    report = run_schedule(schedule, confirm=False, victims=["T1"])
     assert (report.detected, report.victims) == (["T1", "T2"], [])
 
 
@@ -185,13 +185,27 @@ def test_commit_has_its_spellings_too():
     [
         TABLE.encode("utf-8-sig"),
         TABLE.encode("utf-16"),
+        TABLE.replace('x1)",', 'x1)\n",', 1).encode(),
+        TABLE.replace("\n1,", "\n#N/A,").encode(),
+        TABLE.replace("S3\n", "S3,Notes\n").replace('z3)"\n', 'z3)",fine\n').encode(),
         TABLE.replace('"', "").encode(),
         TABLE.replace('",', '";').replace(',"', ';"').replace(",S", ";S").encode(),
         TABLE.replace("\n", "\r\n,,,\r\n").encode(),
         f"Exercise 3, with three sites\n\n{TABLE}".encode(),
         "\n".join(line.partition(",")[2] for line in TABLE.splitlines()).encode(),
     ],
-    ids=["bom", "utf-16", "unquoted", "semicolons", "empty-rows", "title", "no-time-column"],
+    ids=[
+        "bom",
+        "utf-16",
+        "two-line-cell",
+        "error-cell",
+        "notes",
+        "unquoted",
+        "semicolons",
+        "empty-rows",
+        "title",
+        "no-time-column",
+    ],
 )
 def test_a_table_reads_the_same_however_it_was_saved(data, tmp_path):
     (tmp_path / "s.csv").write_bytes(data)
@@ -209,6 +223,7 @@ def test_a_table_reads_the_same_however_it_was_saved(data, tmp_path):
         ("S1: unlock(T1, y)", "T1 has no lock on y"),
         ("S1: c1 w1(y)", "cannot do more work after its commit"),
         ("S1: p1 w1(y)", "cannot do more work after its prepare"),
+        ("S1: wl(T1\0, x)", "invisible character"),
         ("c1 a1", "cannot abort after its commit"),
     ],
 )

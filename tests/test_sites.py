@@ -89,7 +89,7 @@ def test_a_site_in_doubt_keeps_its_locks_and_serves_the_rest():
 
 
 def half_done():
-    """S2 has two uncommitted changes of one transaction, on disk, and a committed one that is not."""
+    """S2 has two uncommitted changes on disk, and a committed one that is not."""
     bank = Cluster({"S1": {"alice": 1}, "S2": {"bob": 1, "dan": 1, "erin": 1}})
     bank.crash("S1", down_for=None)
     bank.submit(lambda t: [t.write("bob", 2), t.write("dan", 2), t.read("alice")], site="S2")

@@ -10,8 +10,9 @@ from itertools import count
 
 from dtx.core.errors import listed
 from dtx.deadlock.waits import Cost, Wait
+from dtx.locking.instructions import Instruction
 from dtx.locking.manager import LockManager, Request
-from dtx.locking.schedule import Instruction, Schedule, in_natural_order
+from dtx.locking.schedule import Schedule, in_natural_order
 
 
 @dataclass

@@ -163,12 +163,10 @@ class Player:
         for cycle in sorted(cycles, key=lambda cycle: cheapest(cycle).cost):
             members = {wait.waiter for wait in cycle}
             self.detected |= members
-            # A stale cycle may name a transaction that has since prepared, or finished.
-            if members & gone or any(
-                self.agents.transactions[m].status != "active" for m in members
-            ):
-                continue
             victim = next((name for name in self.prefer if name in members), cheapest(cycle).waiter)
+            # A stale cycle may name a transaction that has since prepared, or finished.
+            if members & gone or self.agents.transactions[victim].status != "active":
+                continue
             locks = counted(self.agents.transactions[victim].work, "lock")
             why = "is your choice" if victim in self.prefer else f"costs least ({locks} held)"
             gone.add(victim)

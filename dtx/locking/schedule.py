@@ -1,56 +1,22 @@
 """Reads a schedule: text with one step to a line, or a table with a column for each site."""
 
-import csv
 import re
 import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from dtx.core.errors import DtxError, closest
+from dtx.core.errors import DtxError
 from dtx.engine.files import PathLike, read_text
+from dtx.locking.instructions import EXAMPLE, Instruction, looks_like_a_step, mistake_at, steps_in
+from dtx.locking.table import has_header, table_cells
 
 FORMAT = 1
 MAX_STEPS = 100_000
-EXAMPLE = "S1: write_lock(T1, x)"
 
-_SPELLINGS = {
-    "S": "read_lock rl r read sl s slock s_lock shared_lock lock_s rlock",
-    "X": "write_lock wl w write xl x xlock x_lock exclusive_lock lock_x wlock lock l",
-    "IS": "is is_lock lock_is",
-    "IX": "ix ix_lock lock_ix",
-    "SIX": "six six_lock lock_six",
-    "unlock": "unlock u ul release",
-    "begin": "begin b start begin_transaction",
-    "prepare": "prepare p",
-    "commit": "commit c",
-    "abort": "abort a rollback",
-    "report": "report",
-    "detect": "detect",
-}
-_VERBS = {
-    word.replace("_", ""): verb for verb, words in _SPELLINGS.items() for word in words.split()
-}
-_ON_AN_ITEM = ("S", "X", "IS", "IX", "SIX", "unlock")
-_STEP = re.compile(
-    r"([^\W\d](?:[^\W\d]|-| (?=lock))*?)_?(\d*)(?:\s*[(\[]([^()\[\]]*)[)\]]|(?![\w-]))", re.I
-)
+
+_COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?]).*")  # but not a spreadsheet's #N/A or #REF!
 _SITE_PREFIX = re.compile(r"([^:(),;]+):(.*)")
-_TIME_COLUMNS = ("", "time", "t", "step", "time step", "row")
-
-
-@dataclass(frozen=True)
-class Instruction:
-    verb: str
-    """A lock mode, or unlock, begin, prepare, commit, abort, report or detect."""
-    transaction: str
-    site: str
-    item: str
-    line: int
-
-    @property
-    def is_on_an_item(self) -> bool:
-        return self.verb in _ON_AN_ITEM
 
 
 @dataclass(frozen=True)
@@ -60,7 +26,7 @@ class Schedule:
     source: str
 
     def mistake(self, step: Instruction, cause: str) -> DtxError:
-        return _mistake(self.source, step.line, cause)
+        return mistake_at(self.source, step.line, cause)
 
 
 def in_natural_order(name: str) -> tuple[tuple[str, int], ...]:
@@ -79,10 +45,10 @@ def parse_schedule(text: str, source: str = "the schedule", is_table: bool = Fal
     # Slides bring subscript digits, unusual spaces and dashes.
     plain = re.sub("[\u2010-\u2015\u2212]", "-", unicodedata.normalize("NFKC", text))
     lines = list(_meaningful_lines(plain, source))
-    has_prefixes = any(_SITE_PREFIX.match(line) for _, line in lines)
-    is_table = not has_prefixes and (is_table or bool(lines and _is_header(lines[0][1])))
-    cells = _table_cells(lines, source) if is_table or _has_header(lines) else _text_cells(lines)
-    steps = [step for line, site, cell in cells for step in _steps(cell, site, line, source)]
+    has_prefixes = any(_SITE_PREFIX.match(line) and looks_like_a_step(line) for _, line in lines)
+    is_table = has_header(lines) or (is_table and not has_prefixes)
+    cells = table_cells(lines, source) if is_table else _text_cells(lines)
+    steps = [step for line, site, cell in cells for step in steps_in(cell, site, line, source)]
     if not any(step.is_on_an_item for step in steps):
         raise DtxError(f"{source} asks for no lock. A step looks like: {EXAMPLE}")
     if len(steps) > MAX_STEPS:
@@ -96,17 +62,13 @@ def parse_schedule(text: str, source: str = "the schedule", is_table: bool = Fal
     return schedule
 
 
-def _mistake(source: str, line: int, cause: str, example: str = EXAMPLE) -> DtxError:
-    return DtxError(f"{source}, line {line}: {cause} A step looks like: {example}")
-
-
 def _meaningful_lines(text: str, source: str) -> Iterator[tuple[int, str]]:
     for number, line in enumerate(text.splitlines(), 1):
-        line = line.partition("#")[0].rstrip()
+        line = _COMMENT.sub("", line).rstrip()
         if version := re.fullmatch(r"\s*format\s*=\s*(\S+)", line, re.I):
             if version[1] != str(FORMAT):
                 raise DtxError(f"{source} has format {version[1]}; this dtx reads format {FORMAT}.")
-        elif line.strip(' \t,;|"-') and not re.match(r"\s*(```|\"?sep=)", line):
+        elif line.replace('""', "").strip(" \t,;|-") and not re.match(r"\s*(```|\"?sep=)", line):
             yield number, line
 
 
@@ -114,80 +76,6 @@ def _text_cells(lines: list[tuple[int, str]]) -> Iterator[tuple[int, str, str]]:
     for number, line in lines:
         prefixed = _SITE_PREFIX.match(line)
         yield (number, prefixed[1].strip(), prefixed[2]) if prefixed else (number, "", line)
-
-
-def _split_row(line: str, delimiter: str) -> list[str]:
-    # The comma in read_lock(T1, x) parts nothing, whether or not the cell is in quotes.
-    guarded = re.sub(r"\([^()]*\)", lambda found: found[0].replace(delimiter, "\x01"), line)
-    row = next(csv.reader([guarded], delimiter=delimiter, skipinitialspace=delimiter != "\t"))
-    return [cell.replace("\x01", ",").strip() for cell in row]
-
-
-def _delimiter(line: str) -> str:
-    return max(",;\t|", key=line.count)
-
-
-def _is_header(line: str) -> bool:
-    cells = [cell for cell in _split_row(line, _delimiter(line)) if cell]
-    return len(cells) > 1 and not any(_looks_like_a_step(cell) or ":" in cell for cell in cells)
-
-
-def _looks_like_a_step(text: str) -> bool:
-    return any(_verb_of(step) in _ON_AN_ITEM and step[3] for step in _STEP.finditer(text))
-
-
-def _has_header(lines: list[tuple[int, str]]) -> bool:
-    first = next((n for n, (_, line) in enumerate(lines) if _looks_like_a_step(line)), 0)
-    return any(_is_header(line) for _, line in lines[:first])
-
-
-def _table_cells(lines: list[tuple[int, str]], source: str) -> Iterator[tuple[int, str, str]]:
-    first = next((n for n, (_, line) in enumerate(lines) if _looks_like_a_step(line)), 1)
-    # The header is the last line before the steps that has several cells; a title may be above.
-    headers = [n for n in range(min(first, len(lines))) if _is_header(lines[n][1])]
-    if not lines or first == 0:
-        raise _mistake(source, 1, "A table starts with a row that names the sites.", "Time,S1,S2")
-    top = max(
-        headers,
-        default=first - 1,
-        key=lambda n: (len(_split_row(lines[n][1], _delimiter(lines[n][1]))), -n),
-    )
-    delimiter = _delimiter(lines[top][1])
-    sites = _split_row(lines[top][1], delimiter)
-    for number, line in lines[top + 1 :]:
-        for column, cell in enumerate(_split_row(line, delimiter)):
-            site = sites[column] if column < len(sites) else ""
-            if site.lower() not in _TIME_COLUMNS:
-                yield number, site, cell.strip("-")
-            elif _looks_like_a_step(cell):
-                raise _mistake(source, number, f"No site is named above {cell!r}.", "Time,S1,S2")
-
-
-def _verb_of(step: re.Match[str]) -> str | None:
-    return _VERBS.get(re.sub(r"[-_ ]", "", step[1].lower()))
-
-
-def _steps(text: str, site: str, line: int, source: str) -> Iterator[Instruction]:
-    rest = re.sub(r"(?i)\b(begin|prepare|commit|abort) +(t\d+)\b", r"\1(\2)", text)
-    while rest := rest.lstrip(" \t,;."):
-        step = _STEP.match(rest)
-        if step is None or rest[step.end() :].lstrip().startswith(("(", "[")):
-            raise _mistake(source, line, f"Cannot read {rest.strip()!r}. Is a bracket missing?")
-        verb, rest = _verb_of(step), rest[step.end() :]
-        if verb is None:
-            guess = closest(step[1], [words.split()[0] for words in _SPELLINGS.values()], 0.6)
-            advice = f" Did you mean {guess}?" if guess else ""
-            raise _mistake(source, line, f"Unknown operation {step[1]!r}.{advice}")
-        names = [step[2]] * bool(step[2]) + [
-            n.strip() for n in re.split("[,;]", step[3] or "") if n.strip()
-        ]
-        wanted = 2 if verb in _ON_AN_ITEM else 0 if verb in ("report", "detect") else 1
-        if len(names) != wanted:
-            needs = ("nothing", "a transaction", "a transaction and an item")[wanted]
-            example = (f"S1: {step[1]}", f"{step[1]}(T1)", f"S1: {step[1]}(T1, x)")[wanted]
-            raise _mistake(source, line, f"{step[0].strip()!r} should name {needs}.", example)
-        transaction, item = [*names, "", ""][:2]
-        yield Instruction(verb, "T" * transaction.isdigit() + transaction, site, item, line)
 
 
 def _with_one_spelling(steps: list[Instruction]) -> list[Instruction]:

@@ -139,7 +139,7 @@ class Agents:
                 site.note(f"makes {agent.name} wait for {item}")
                 break
             agent.inbox.popleft()
-            with site.doing(kind, item, agent.name):
+            with site.doing(kind, item, f"{kind}s {item} for {agent.name}"):
                 if kind == "write":
                     site.storage.update(agent.name, item, value)
                     site.record("write", agent.name, item, value)

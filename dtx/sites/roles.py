@@ -20,6 +20,8 @@ from dtx.sites.storage import LogRecord, Storage
 if TYPE_CHECKING:
     from dtx.sites.site import Site
 
+_TOLD = {"write": "logs", "force": "forces", "decide": "decides"}
+
 
 class Member(NamedTuple):
     site: str
@@ -139,7 +141,12 @@ class Roles:
         role.state, role.last_active = reaction.after, self.site.now
         self.awake[name, role.side] = role
         for effect in reaction.effects:
-            with self.site.doing(effect.verb, effect.what, name):
+            told = (
+                f"{_TOLD[effect.verb]} {effect.what} for {name}, as {role.side}"
+                if effect.verb in _TOLD
+                else ""
+            )
+            with self.site.doing(effect.verb, effect.what, told):
                 self._carry_out(role, effect)
         return reaction
 

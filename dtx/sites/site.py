@@ -17,14 +17,6 @@ from dtx.sites.storage import Storage
 if TYPE_CHECKING:
     from dtx.sites.world import World
 
-_TOLD = {
-    "force": "forces",
-    "decide": "decides",
-    "read": "reads",
-    "lock": "locks",
-    "write": "writes",
-}
-
 
 class Site:
     def __init__(self, world: "World", name: str, storage: Storage, incarnation: int) -> None:
@@ -50,7 +42,7 @@ class Site:
         fate_of = partial(outcome_in_log, self.storage, self.name, self.world.system)
         restart = Restart(self.storage, self.locks, fate_of, self.world.has("in-doubt locks"))
         for progress in restart.steps():
-            with self.doing(progress.phase, "", ""):
+            with self.doing(progress.phase, ""):
                 self.note(f"{progress.phase}: {progress.told}".removesuffix("."))
         attempts = self.world.open_attempts(self.name)
         for attempt in attempts:
@@ -63,7 +55,7 @@ class Site:
             self.roles.recover(roster, "coordinator")
 
     def receive(self, packet: Packet) -> None:
-        with self.doing("receive", packet.kind, ""):
+        with self.doing("receive", packet.kind):
             if hasattr(packet, "roster") and packet.side == "participant":
                 self.agents.on_commit_protocol(packet)
             elif hasattr(packet, "roster"):
@@ -87,11 +79,11 @@ class Site:
         self.world.post(Packet(sender=self.name, to=to, kind=kind, life=self.incarnation, **fields))
 
     @contextmanager
-    def doing(self, verb: str, what: str, transaction: str) -> Iterator[None]:
+    def doing(self, verb: str, what: str, told: str = "") -> Iterator[None]:
         """Marks something that the site does. A fault may strike just before it or just after."""
         self.world.faults.strike(self, "before", verb, what)
-        if transaction and verb in _TOLD:
-            self.note(f"{_TOLD[verb]} {what} for {transaction}")
+        if told:
+            self.note(told)
         yield
         self.world.faults.strike(self, "after", verb, what)
 
