@@ -6,6 +6,7 @@ from bank import run_bank, tally, transfer
 from test_wrong_rules import WRONG, edited
 
 from dtx import Cluster, DtxError, RestartStage, judge_history
+from dtx.commit import presumed_abort
 
 BRANCHES = {"S1": {"alice": 100}, "S2": {"bob": 100, "dan": 100}, "S3": {"carol": 100}}
 
@@ -161,6 +162,30 @@ def test_a_deadlock_across_three_sites_costs_one_victim(detector):
     assert bank.victims == ["T3"]
 
 
+def test_a_lost_write_is_found_although_a_later_one_covers_it():
+    bank = paying_bob(without=["in-doubt locks"])
+    bank.crash("S1", before="force commit", down_for=104)
+    bank.crash("S2", after="send yes", down_for=5)
+    bank.submit(transfer, "carol", "bob", 20, site="S3", at=20)
+    assert bank.run().judge().problems["durable"] == [
+        "T1.2 found bob at 100, but T2 had committed 150."
+    ]
+
+
+def test_roles_that_chatter_at_one_site_do_not_stop_the_clock():
+    class Nags(presumed_abort.Participant):
+        def on_prepare(self, message):
+            super().on_prepare(message)
+            self.send(self.name, "nag")
+
+        def on_nag(self, message):
+            if self.state == "prepared":
+                self.send(self.name, "nag")
+
+    bank = paying_bob(protocol=presumed_abort.PROTOCOL.replace(participant=Nags))
+    assert bank.run().data["bob"] == 130
+
+
 def test_a_transaction_can_give_up_or_touch_nothing():
     bank = Cluster(BRANCHES)
     jobs = [bank.submit(transfer, "alice", "bob", 500), bank.submit(lambda t: 7)]
@@ -176,6 +201,7 @@ def test_a_transaction_can_give_up_or_touch_nothing():
     [
         (lambda t: t.read("alcie"), "Did you mean 'alice'"),
         (lambda t: t.scan("accounts"), "Unknown table"),
+        (lambda t: [t.read("alice") for _ in itertools.count()], "endless loop"),
         (lambda t: 1 / 0, "ZeroDivisionError"),
         (lambda t: time.time(), "the clock"),
     ],

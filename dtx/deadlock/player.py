@@ -152,7 +152,11 @@ class Player:
             yield from news
 
     def _deliver(self, packet: Packet) -> None:
-        if packet.sender != packet.to or packet.kind == "denied":
+        if packet.sender == packet.to and packet.kind == "denied":
+            self.news.append(
+                f"{packet.to} finds that its own part is gone: the cycle was a phantom."
+            )
+        elif packet.sender != packet.to:
             told = _TOLD[packet.kind].format(waits=as_text(packet.waits), to=packet.to)
             self.news.append(f"{packet.sender} {told}.")
         self.detectors[packet.to].receive(packet)

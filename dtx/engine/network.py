@@ -8,6 +8,8 @@ from itertools import count
 from random import Random
 from types import SimpleNamespace
 
+_MOST_AT_ONE_INSTANT = 200
+
 
 class Packet(SimpleNamespace):
     """A message between sites: these three, and whatever fields its kind has."""
@@ -31,6 +33,7 @@ class Network:
     def __post_init__(self) -> None:
         self._agenda: list[tuple[float, int, Callable[[], None]]] = []
         self._order = count()
+        self._at_this_instant = 0
 
     def at(self, time: float, happening: Callable[[], None]) -> None:
         heappush(self._agenda, (max(time, self.now), next(self._order), happening))
@@ -38,7 +41,9 @@ class Network:
     def send(self, packet: Packet, delay: float = 0) -> None:
         """What a site says to itself is free, instant and never lost."""
         if packet.sender == packet.to:
-            self.at(self.now, lambda: self.deliver(packet))
+            # Unless it never stops talking, which must not stop the clock.
+            pause = self._at_this_instant > _MOST_AT_ONE_INSTANT
+            self.at(self.now + pause, lambda: self.deliver(packet))
             return
         self.sent[packet.kind] += 1
         copies = (self.chance.random() >= self.loss) + (self.chance.random() < self.duplication)
@@ -50,6 +55,8 @@ class Network:
         """Let the next thing happen, if there is one by then."""
         if not self._agenda or self._agenda[0][0] > until:
             return False
-        self.now, _, happening = heappop(self._agenda)
+        time, _, happening = heappop(self._agenda)
+        self._at_this_instant = self._at_this_instant + 1 if time == self.now else 0
+        self.now = time
         happening()
         return True

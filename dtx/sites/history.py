@@ -4,7 +4,7 @@
 every conflict, at every site. Each site being serializable on its own is not enough.
 *Atomic*: no transaction committed at one site and aborted at another, and nothing that aborted
 was seen by one that committed.
-*Durable*: each key holds what the last transaction to commit a write to it wrote.
+*Durable*: what was committed stays, for later readers and at the end, until it is written over.
 """
 
 from collections import defaultdict
@@ -74,18 +74,19 @@ class Judgement(ShowsItself):
 
 class History:
     def __init__(self) -> None:
-        self.happenings: list[Happening] = []
+        self._happenings: list[Happening] = []
+        self._erased_until: dict[tuple[str, str], int] = {}
         self._outcomes: dict[str, dict[str, str]] = defaultdict(dict)
         self._promised: dict[str, tuple[str, Any]] = {}
 
     def add(self, site: str, transaction: str, kind: str, key: str = "", value: Any = None) -> None:
-        self.happenings.append(Happening(site, transaction, kind, key, value))
+        self._happenings.append(Happening(site, transaction, kind, key, value))
         if kind in ("commit", "abort"):
             self._outcomes[transaction].setdefault(kind, site)
 
     def erase(self, site: str, transaction: str) -> None:
         """Work that a site lost or dropped before any vote. It may yet be done afresh."""
-        self.happenings = [h for h in self.happenings if h[:2] != (site, transaction) or not h.key]
+        self._erased_until[site, transaction] = len(self._happenings)
 
     def promise(self, transaction: str, writes: Mapping[str, Any]) -> None:
         """The client has been told that these writes are committed."""
@@ -111,7 +112,7 @@ class History:
         graphs: dict[str | None, networkx.DiGraph] = {None: networkx.DiGraph()}
         writers: dict[tuple[str, str], list[str]] = defaultdict(list)
         readers: dict[tuple[str, str], list[str]] = defaultdict(list)
-        for site, name, kind, key, _ in self.happenings:
+        for site, name, kind, key, _ in self._what_counts():
             if not key or not self.has_committed(name):
                 continue
             earlier = writers[site, key] + (readers.pop((site, key), []) if kind == "write" else [])
@@ -129,21 +130,41 @@ class History:
             if len(sites) > 1:
                 yield f"{name} committed at {sites['commit']}, but aborted at {sites['abort']}."
 
-    def _dirty_reads(self) -> Iterator[str]:
-        writers: dict[tuple[str, str], list[str]] = defaultdict(list)
+    def _reads(self) -> Iterator[tuple[Happening, Happening]]:
+        """Each read by a committed transaction, with the latest write that had not been undone."""
+        writes: dict[tuple[str, str], list[Happening]] = defaultdict(list)
         undone: set[tuple[str, str]] = set()
-        for site, name, kind, key, _ in self.happenings:
+        for happening in self._what_counts():
+            site, name, kind, key, _ = happening
             if kind == "write":
-                writers[site, key].append(name)
+                writes[site, key].append(happening)
             elif kind == "abort":
                 undone.add((site, name))
             elif kind == "read" and self.has_committed(name):
-                standing = (w for w in reversed(writers[site, key]) if (site, w) not in undone)
-                writer = next(standing, name)
-                if not self.has_committed(writer) and "abort" in self._outcomes.get(writer, ()):
-                    yield f"{name} committed, but read {key} from {writer}, which aborted."
+                standing = (
+                    write for write in reversed(writes[site, key]) if write[:2] not in undone
+                )
+                if write := next(standing, None):
+                    yield happening, write
+
+    def _dirty_reads(self) -> Iterator[str]:
+        for read, write in self._reads():
+            if list(self._outcomes.get(write.transaction, ())) == ["abort"]:
+                source = f"{write.transaction}, which aborted"
+                yield f"{read.transaction} committed, but read {read.key} from {source}."
+
+    def _what_counts(self) -> Iterator[Happening]:
+        for index, happening in enumerate(self._happenings):
+            if not happening.key or index >= self._erased_until.get(happening[:2], 0):
+                yield happening
 
     def _lost_writes(self, initial: Mapping[str, Any], stored: Mapping[str, Any]) -> Iterator[str]:
+        for read, write in self._reads():  # a later write may have covered the loss up
+            if self.has_committed(write.transaction) and read.value != write.value:
+                yield (
+                    f"{read.transaction} found {read.key} at {read.value!r}, "
+                    f"but {write.transaction} had committed {write.value!r}."
+                )
         for key, value in stored.items():
             writer, wanted = self._promised.get(key, (None, initial[key]))
             if value != wanted:

@@ -15,6 +15,8 @@ from dtx.engine.handlers.printing import captured_output
 from dtx.locking.homes import locks_above, table_of
 from dtx.locking.modes import MODES
 
+MAX_OPERATIONS = 500
+
 
 class Operation(NamedTuple):
     kind: str
@@ -37,6 +39,7 @@ class Transaction:
         self._places = places
         self._homes = homes
         self._done = iter(done)
+        self._is_too_long = len(done) >= MAX_OPERATIONS
         self._next: Operation | None = None
 
     def read(self, key: str) -> Any:
@@ -80,6 +83,8 @@ class Transaction:
 
     def _do(self, operation: Operation) -> Any:
         earlier, result = next(self._done, (None, None))
+        if earlier is None and self._is_too_long:
+            raise Slip(f"This looks like an endless loop: {MAX_OPERATIONS:,} operations so far.")
         if earlier is None:
             self._stop(operation)
         if earlier[:3] != operation[:3]:
