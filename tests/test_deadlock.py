@@ -254,8 +254,8 @@ PIECES = [
 @given(st.lists(st.sampled_from([*PIECES, *' \n\n,;"(\t']) | st.text(max_size=2)), st.booleans())
 def test_any_text_is_played_or_refused_with_a_message(pieces, is_table):
     try:
-        schedule = parse_schedule("".join(pieces), is_table=is_table)
+        story = run_schedule(parse_schedule("".join(pieces), is_table=is_table)).story
     except DtxError as error:
         assert "the schedule" in str(error)
     else:
-        assert run_schedule(schedule).story
+        assert story

@@ -7,6 +7,7 @@ from test_wrong_rules import WRONG, edited
 
 from dtx import Cluster, DtxError, RestartStage, judge_history
 from dtx.commit import presumed_abort
+from dtx.sites.cluster import SAFEGUARDS
 
 BRANCHES = {"S1": {"alice": 100}, "S2": {"bob": 100, "dan": 100}, "S3": {"carol": 100}}
 
@@ -48,7 +49,31 @@ def test_bank_workloads_keep_everything():
 )
 def test_the_same_workloads_fail_without_a_safeguard(damage):
     wrong = (run_bank(seed, **damage)[1] for seed in range(200))
-    assert any({"history", "committed transfers"} <= set(checks) for checks in wrong)
+    first = next(c for c in wrong if "committed transfers" in c and "all decided" not in c)
+    assert "history" in first, "the judge missed it"
+
+
+@pytest.mark.parametrize("safeguard", SAFEGUARDS)
+def test_the_judge_objects_whenever_money_goes_astray(safeguard):
+    for seed in range(15):
+        wrong = run_bank(seed, without=[safeguard])[1]
+        assert "history" in wrong or "all decided" in wrong or not wrong, seed
+
+
+@pytest.mark.parametrize("protocol", ["presumed-abort", "two-phase"])
+def test_heavy_loss_holds_nothing_up_for_good(protocol):
+    for seed in range(60):
+        bank = paying_bob(protocol=protocol, loss=0.15, duplication=0.2, jitter=3, seed=seed)
+        bank.submit(transfer, "bob", "carol", 30, site="S1")
+        assert [job.outcome for job in bank.run(until=3000).jobs] == ["commit"] * 2, seed
+
+
+def test_an_uncommitted_change_that_survives_is_not_atomic():
+    bank = paying_bob(without=["write-ahead"])
+    bank.run(until=1).write_page("alice")
+    bank.crash("S1")
+    problem = "T1.2 found alice at 70, left by T1, which did not commit."
+    assert bank.run().judge().problems["atomic"] == [problem]
 
 
 def test_a_workload_repeats_given_its_seed():
@@ -82,6 +107,7 @@ def test_a_site_in_doubt_keeps_its_locks_and_serves_the_rest():
     blocked = bank.submit(transfer, "carol", "bob", 1, site="S3", at=20)
     free = bank.submit(lambda t: t.write("dan", 0), site="S2", at=20)
     bank.run()
+    assert "Unfinished: T1 at S2" in str(bank)
     assert (blocked.outcome, free.outcome) == ("undecided", "commit")
     assert bank.locks("S2").held_by("T1") == {"bob": "X"}
     assert list(bank.waits_for("S2").edges) == [("T2", "T1")]
@@ -203,7 +229,7 @@ def test_a_transaction_can_give_up_or_touch_nothing():
         (lambda t: t.scan("accounts"), "Unknown table"),
         (lambda t: [t.read("alice") for _ in itertools.count()], "endless loop"),
         (lambda t: 1 / 0, "ZeroDivisionError"),
-        (lambda t: time.time(), "the clock"),
+        (lambda t: time.time(), "A transaction may not use the clock"),
     ],
 )
 def test_a_mistake_in_a_transaction_names_its_line_and_changes_nothing(mistake, message):
@@ -223,6 +249,10 @@ def test_a_mistake_in_a_transaction_names_its_line_and_changes_nothing(mistake, 
         (lambda: Cluster(BRANCHES, without=["lock"]), "Unknown safeguard"),
         (lambda: Cluster(BRANCHES).crash("S9"), "Unknown site"),
         (lambda: Cluster(BRANCHES).crash("S1", after="sned yes"), "Did you mean 'send'"),
+        (lambda: Cluster(BRANCHES).run(until=9).crash("S1", at=5), "in the past"),
+        (lambda: judge_history("T1: r1(A)\nT2: w2(A)"), "T1 is a transaction"),
+        (lambda: judge_history("S1: r1(A) S2: w2(A)"), "new line for the site S2"),
+        (lambda: judge_history("my.txt"), "load_schedule"),
         (lambda: Cluster(BRANCHES).restart("S1"), "not down"),
     ],
 )
@@ -242,6 +272,19 @@ def test_serializable_at_each_site_is_not_enough():
     assert [list(judgement.graph(site).edges) for site in "XY"] == [[("T1", "T2")], [("T2", "T1")]]
     assert (judgement.serializable, judgement.order()) == (False, None)
     assert "Union: cycle" in judgement._repr_html_()
+
+
+def test_a_history_may_have_its_locks_and_its_endings_site_by_site():
+    assert judge_history("xl1(x) r1(x) u1(x) xl2(x) r2(x) xl2(y) r2(y) u2(y) xl1(y) r1(y)")
+    assert judge_history("S1: w1(x, 5) c1\nS2: w1(y) c1")
+    assert not judge_history("S1: w1(x) c1\nS2: w1(y) a1").atomic
+
+
+def test_a_generator_is_no_transaction():
+    bank = Cluster(BRANCHES)
+    bank.submit(lambda t: (yield t.write("bob", 0)))
+    with pytest.raises(DtxError, match="no yield"):
+        bank.run()
 
 
 def test_reads_do_not_conflict_and_aborted_work_does_not_count():

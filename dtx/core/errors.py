@@ -27,7 +27,8 @@ def unknown(what: str, word: object, known: Iterable[str]) -> str:
     names = list(known)
     match = closest(str(word), names)
     guess = f" Did you mean {match!r}?" if match else ""
-    return f"Unknown {what} {word!r}.{guess} Choose from: {', '.join(names)}."
+    choice = f"Choose from: {', '.join(names)}." if names else "There are none."
+    return f"Unknown {what} {word!r}.{guess} {choice}"
 
 
 def listed(words: Iterable[str]) -> str:

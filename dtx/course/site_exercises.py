@@ -28,7 +28,9 @@ def even_out(function: Any) -> Verdict:
         if sum(balances.values()) != sum(sum(site.values()) for site in _ACCOUNTS.values()):
             return not_yet(f"The total has changed: {balances}. What about an odd sum?")
         if not seed and abs(balances["alice"] - balances["carol"]) > 1:
-            return not_yet(f"Evening out alice and carol left {balances}.")
+            return not_yet(
+                f"alice and carol began with 100 and 31, and are to end at most 1 apart: {balances}"
+            )
     return solved("It keeps the total, also when three run at once and sites crash.")
 
 

@@ -13,7 +13,7 @@ from dtx.deadlock.agents import Agents
 from dtx.deadlock.strategies import DETECTORS, PREVENTIONS, strategy_name
 from dtx.deadlock.waits import Cycle, Wait, as_text, cheapest, graph_of, on_a_cycle
 from dtx.engine.network import Network, Packet
-from dtx.locking.schedule import Schedule
+from dtx.locking.schedule import Schedule, require_playable
 
 _TOLD = {
     "report": "reports {waits} to {to}",
@@ -53,6 +53,7 @@ class Player:
     def __init__(
         self, schedule: Schedule, strategy: str, confirm: bool = True, prefer: Sequence[str] = ()
     ) -> None:
+        require_playable(schedule)
         self.schedule = schedule
         self.strategy = strategy_name(strategy)
         self.agents = Agents(schedule)

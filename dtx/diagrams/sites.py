@@ -99,7 +99,7 @@ def cluster_html(cluster: Cluster) -> Markup:
         tag("div", " ".join([headline, *notes])),
         side_by_side(
             [
-                table("Data", ("site", "key", "value"), values),
+                table("Data, committed or not", ("site", "key", "value"), values),
                 table("Transactions", ("", "home", "outcome", "attempts"), jobs),
                 table("Locks", ("site", "item", "held by", "queue"), locks),
             ]

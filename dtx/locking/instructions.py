@@ -14,10 +14,10 @@ _SPELLINGS = {
     "IS": "is is_lock lock_is",
     "IX": "ix ix_lock lock_ix",
     "SIX": "six six_lock lock_six",
-    "unlock": "unlock u ul release",
+    "unlock": "unlock u ul ru wu release",
     "begin": "begin b start begin_transaction",
     "prepare": "prepare p",
-    "commit": "commit c",
+    "commit": "commit c e end",
     "abort": "abort a rollback",
     "report": "report",
     "detect": "detect",
@@ -37,6 +37,8 @@ class Instruction:
     site: str
     item: str
     line: int
+    is_access: bool = False
+    """Written as a read or a write, and not only as the lock for one."""
 
     @property
     def is_on_an_item(self) -> bool:
@@ -63,6 +65,8 @@ def steps_in(text: str, site: str, line: int, source: str) -> Iterator[Instructi
         if step is None or rest[step.end() :].lstrip().startswith(("(", "[")):
             raise mistake_at(source, line, f"Cannot read {rest.strip()!r}. Is a bracket missing?")
         verb, rest = _verb_of(step), rest[step.end() :]
+        if rest.startswith(":"):
+            raise mistake_at(source, line, f"Start a new line for the site {step[0]}.")
         if verb is None:
             guess = closest(step[1], [words.split()[0] for words in _SPELLINGS.values()], 0.6)
             advice = f" Did you mean {guess}?" if guess else ""
@@ -70,6 +74,9 @@ def steps_in(text: str, site: str, line: int, source: str) -> Iterator[Instructi
         names = [step[2]] * bool(step[2]) + [
             n.strip() for n in re.split("[,;]", step[3] or "") if n.strip()
         ]
+        is_access = step[1].lower() in ("r", "read", "w", "write")
+        if is_access and len(names) == 3:
+            names.pop()  # the value, as in w1(x, 5)
         wanted = 2 if verb in _ON_AN_ITEM else 0 if verb in ("report", "detect") else 1
         if len(names) != wanted:
             needs = ("nothing", "a transaction", "a transaction and an item")[wanted]
@@ -78,4 +85,6 @@ def steps_in(text: str, site: str, line: int, source: str) -> Iterator[Instructi
         if not all(name.isprintable() for name in (site, *names)):
             raise mistake_at(source, line, f"{step[0]!r} has an invisible character in a name.")
         transaction, item = [*names, "", ""][:2]
-        yield Instruction(verb, "T" * transaction.isdigit() + transaction, site, item, line)
+        yield Instruction(
+            verb, "T" * transaction.isdigit() + transaction, site, item, line, is_access
+        )

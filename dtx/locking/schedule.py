@@ -42,6 +42,8 @@ def load_schedule(path: PathLike) -> Schedule:
 def parse_schedule(text: str, source: str = "the schedule", is_table: bool = False) -> Schedule:
     if not isinstance(text, str):
         raise DtxError(f'A schedule is text, such as "{EXAMPLE}", not {text!r}.')
+    if re.fullmatch(r"[^\n(]*\.(txt|csv|tsv)", text):
+        raise DtxError(f"{text!r} looks like the name of a file. Read it with load_schedule().")
     # Slides bring subscript digits, unusual spaces and dashes.
     plain = re.sub("[\u2010-\u2015\u2212]", "-", unicodedata.normalize("NFKC", text))
     lines = list(_meaningful_lines(plain, source))
@@ -58,7 +60,7 @@ def parse_schedule(text: str, source: str = "the schedule", is_table: bool = Fal
     if not sites:
         steps, sites = [replace(step, site="S1") for step in steps], ["S1"]
     schedule = Schedule(tuple(steps), tuple(sites), source)
-    _require_sense(schedule)
+    _require_sites(schedule)
     return schedule
 
 
@@ -97,13 +99,22 @@ def _with_one_spelling(steps: list[Instruction]) -> list[Instruction]:
     ]
 
 
-def _require_sense(schedule: Schedule) -> None:
+def _require_sites(schedule: Schedule) -> None:
+    transactions = {step.transaction for step in schedule.steps} - {""}
+    for step in schedule.steps:
+        if (step.is_on_an_item or step.verb == "report") and not step.site:
+            raise schedule.mistake(step, "This step names no site, though others do.")
+        if step.site in transactions:
+            cause = f"{step.site} is a transaction, but what stands before the colon is a site."
+            raise schedule.mistake(step, cause)
+
+
+def require_playable(schedule: Schedule) -> None:
+    """When locks are played, a transaction ends at all its sites at once."""
     phases: dict[str, Instruction] = {}
     held: set[tuple[str, str, str]] = set()
     for step in schedule.steps:
         name, lock = step.transaction, (step.transaction, step.site, step.item)
-        if (step.is_on_an_item or step.verb == "report") and not step.site:
-            raise schedule.mistake(step, "This step names no site, though others do.")
         earlier = phases.get(name)
         if earlier and step.verb not in ("commit", "abort", "unlock", earlier.verb):
             cause = f"{name} cannot do more work after its {earlier.verb} on line {earlier.line}."

@@ -68,6 +68,8 @@ class Agents:
             elif agent.channel.has_all_before(member.messages + 1):
                 agent.is_committing = True
             else:
+                if not agent.early_requests:
+                    agent.last_heard = self.site.now
                 agent.early_requests.append(packet)
                 self.site.note(f"holds back {packet.kind} for {agent.name}: some work is missing")
                 return
@@ -81,7 +83,8 @@ class Agents:
             self.finish(agent.name, "abort")
 
     def on_alive(self, packet: Packet) -> None:
-        if agent := self.active.get(packet.transaction):
+        agent = self.active.get(packet.transaction)
+        if agent and not agent.early_requests:
             agent.last_heard = self.site.now
 
     def time_out(self, patience: float) -> None:
@@ -89,8 +92,11 @@ class Agents:
             silence = self.site.now - agent.last_heard
             if agent.is_committing or silence < patience or agent.name not in self.active:
                 continue
-            if silence >= _SILENCES_BEFORE_ABORTING * patience:
+            # Work that is missing when the commit has begun is not sent again.
+            if agent.early_requests or silence >= _SILENCES_BEFORE_ABORTING * patience:
                 self.finish(agent.name, "abort")
+                for request in agent.early_requests:
+                    self.on_commit_protocol(request)
             else:
                 self.site.send(agent.home, "status", transaction=agent.name)
 

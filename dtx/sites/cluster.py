@@ -69,6 +69,7 @@ class Cluster(ShowsItself):
             loss=loss,
             duplication=duplication,
         )
+        self._gave_up_at: float | None = None
         code, strategy = load_protocol(protocol), strategy_name(deadlock)
         self._world = World(deepcopy(data), wholes, code, strategy, network, crashes, without)
 
@@ -85,7 +86,7 @@ class Cluster(ShowsItself):
         world, number = self._world, len(self._world.jobs) + 1
         home = self._site(site or world.names[(number - 1) % len(world.names)]).name
         job = Job(f"T{number}", home, lambda t: function(t, *deepcopy(arguments)), -number)
-        world.submit(job, self.now if at is None else _number("at", at))
+        world.submit(job, self.now if at is None else self._time(at))
         return job
 
     def crash(
@@ -146,6 +147,7 @@ class Cluster(ShowsItself):
             if progress != len(world.open_jobs) or world.is_expecting():
                 progress, deadline = len(world.open_jobs), network.now + _TIME_WITHOUT_PROGRESS
             if not network.step(deadline):
+                self._gave_up_at = network.now
                 break
         return self
 
@@ -223,15 +225,27 @@ class Cluster(ShowsItself):
         return [
             f"At time {self.now:.4g}: {outcomes.count('commit')} committed, "
             f"{outcomes.count('abort')} gave up, {outcomes.count('undecided')} undecided; "
-            f"{counted(sum(max(0, job.attempts - 1) for job in self.jobs), 'restart')}, "
+            f"{counted(sum(max(0, job.attempts - 1) for job in self.jobs), 'repeated attempt')}, "
             f"{counted(sum(self.messages.values()), 'message')}.",
             *([f"Down: {listed(down)}."] if down else []),
+            *(self._what_is_stuck() if self._gave_up_at == self.now else []),
             *(world.faults.never_fired() if world.is_at_rest() else []),
         ]
 
     def __str__(self) -> str:
         values = ", ".join(f"{key} = {value!r}" for key, value in self.data.items())
         return "\n".join([*self.summary(), values, str(self.judge())])
+
+    def _what_is_stuck(self) -> list[str]:
+        sites = [site for site in self._world.sites.values() if site.is_up]
+        stuck = [f"{name} at {site.name}" for site in sites for name in site.agents.active]
+        unfinished = f" Unfinished: {listed(stuck[:10])}." if stuck else ""
+        return [f"Stopped, as nothing had ended for {_TIME_WITHOUT_PROGRESS:,} units.{unfinished}"]
+
+    def _time(self, at: float) -> float:
+        if _number("at", at) < self.now:
+            raise DtxError(f"at={at} is in the past: the time is {self.now:.4g}.")
+        return at
 
     def _site(self, name: str) -> Site:
         if name not in self._world.sites:
@@ -252,7 +266,7 @@ class Cluster(ShowsItself):
         if before is not None or after is not None:
             world.faults.arm(fault, "before" if after is None else "after", before or after or "")
         elif at is not None:
-            world.later(_number("at", at), partial(world.strike, fault))
+            world.later(self._time(at), partial(world.strike, fault))
         else:
             world.strike(fault)
 

@@ -7,7 +7,7 @@ was seen by one that committed.
 *Durable*: what was committed stays, for later readers and at the end, until it is written over.
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -88,9 +88,16 @@ class History:
         """Work that a site lost or dropped before any vote. It may yet be done afresh."""
         self._erased_until[site, transaction] = len(self._happenings)
 
-    def promise(self, transaction: str, writes: Mapping[str, Any]) -> None:
-        """The client has been told that these writes are committed."""
-        self._promised |= {key: (transaction, value) for key, value in writes.items()}
+    def promise(
+        self, transaction: str, writes: Mapping[str, Any], places: Mapping[str, str]
+    ) -> None:
+        """The client has been told that these writes are committed.
+
+        So they count from now at the latest, even if one of them never reached its site.
+        """
+        for key, value in writes.items():
+            self._promised[key] = (transaction, value)
+            self.add(places[key], transaction, "write", key, value)
 
     def has_committed(self, transaction: str) -> bool:
         return "commit" in self._outcomes.get(transaction, ())
@@ -105,7 +112,9 @@ class History:
             "atomic": [*self._split_outcomes(), *self._dirty_reads()],
         }
         if initial is not None and stored is not None:
-            problems["durable"] = list(self._lost_writes(initial, stored))
+            problems["durable"] = []
+            for broken, problem in self._wrong_values(initial, stored):
+                problems[broken].append(problem)
         return Judgement(problems, graphs)
 
     def _precedence_graphs(self) -> dict[str | None, networkx.DiGraph]:
@@ -130,7 +139,7 @@ class History:
             if len(sites) > 1:
                 yield f"{name} committed at {sites['commit']}, but aborted at {sites['abort']}."
 
-    def _reads(self) -> Iterator[tuple[Happening, Happening]]:
+    def _reads(self) -> Iterator[tuple[Happening, Happening | None]]:
         """Each read by a committed transaction, with the latest write that had not been undone."""
         writes: dict[tuple[str, str], list[Happening]] = defaultdict(list)
         undone: set[tuple[str, str]] = set()
@@ -144,12 +153,11 @@ class History:
                 standing = (
                     write for write in reversed(writes[site, key]) if write[:2] not in undone
                 )
-                if write := next(standing, None):
-                    yield happening, write
+                yield happening, next(standing, None)
 
     def _dirty_reads(self) -> Iterator[str]:
         for read, write in self._reads():
-            if list(self._outcomes.get(write.transaction, ())) == ["abort"]:
+            if write and list(self._outcomes.get(write.transaction, ())) == ["abort"]:
                 source = f"{write.transaction}, which aborted"
                 yield f"{read.transaction} committed, but read {read.key} from {source}."
 
@@ -158,20 +166,34 @@ class History:
             if not happening.key or index >= self._erased_until.get(happening[:2], 0):
                 yield happening
 
-    def _lost_writes(self, initial: Mapping[str, Any], stored: Mapping[str, Any]) -> Iterator[str]:
-        for read, write in self._reads():  # a later write may have covered the loss up
-            if self.has_committed(write.transaction) and read.value != write.value:
+    def _wrong_values(
+        self, initial: Mapping[str, Any], stored: Mapping[str, Any]
+    ) -> Iterator[tuple[str, str]]:
+        """Reads count as well as the final data, since a later write can cover a loss up."""
+        sightings = [
+            (f"{read.transaction} found {read.key} at", read.key, read.value, committed)
+            for read, write in self._reads()
+            if write is None or self.has_committed(write.transaction)
+            for committed in [write and (write.transaction, write.value)]
+        ]
+        sightings += [(f"{key} is", key, stored[key], self._promised.get(key)) for key in stored]
+        for seen, key, value, committed in sightings:
+            if value == (committed[1] if committed else initial[key]):
+                continue
+            writers = [
+                write.transaction
+                for write in self._happenings
+                if (write.kind, write.key, write.value) == ("write", key, value)
+            ]
+            if writers and not self.has_committed(writers[-1]):
+                yield "atomic", f"{seen} {value!r}, left by {writers[-1]}, which did not commit."
+            elif committed:
                 yield (
-                    f"{read.transaction} found {read.key} at {read.value!r}, "
-                    f"but {write.transaction} had committed {write.value!r}."
+                    "durable",
+                    f"{seen} {value!r}, but {committed[0]} had committed {committed[1]!r}.",
                 )
-        for key, value in stored.items():
-            writer, wanted = self._promised.get(key, (None, initial[key]))
-            if value != wanted:
-                source = (
-                    f"{writer} committed {wanted!r}" if writer else "nothing committed a change"
-                )
-                yield f"{key} is {value!r}, but {source}."
+            else:
+                yield "durable", f"{seen} {value!r}, but nothing had committed a change."
 
 
 def _cycle_in(graph: networkx.DiGraph) -> Iterator[str]:
@@ -187,19 +209,24 @@ def _cycle_in(graph: networkx.DiGraph) -> Iterator[str]:
 
 
 def judge_history(schedule: Schedule | str) -> Judgement:
-    """Judge reads and writes, written as a schedule. What does not abort counts as committed."""
+    """Judge reads and writes, written as a schedule. What does not abort counts as committed.
+
+    Locks stand for the reads and writes that they allow, unless those are given too.
+    """
     if not isinstance(schedule, Schedule):
         schedule = parse_schedule(schedule)
-    history = History()
-    for step in schedule.steps:
-        if step.verb in ("S", "X"):
-            history.add(
-                step.site, step.transaction, "read" if step.verb == "S" else "write", step.item
-            )
-        for site in schedule.sites if step.verb in ("commit", "abort") else ():
-            history.add(site, step.transaction, step.verb)
-    ended = {step.transaction for step in schedule.steps if step.verb == "abort"}
-    for step in schedule.steps:
-        if step.transaction and step.transaction not in ended:
+    history, steps = History(), schedule.steps
+    has_accesses = any(step.is_access for step in steps)
+    endings = Counter(step.transaction for step in steps if step.verb in ("commit", "abort"))
+    for step in steps:
+        if step.verb in ("S", "X") and step.is_access == has_accesses:
+            kind = "read" if step.verb == "S" else "write"
+            history.add(step.site, step.transaction, kind, step.item)
+        elif step.verb in ("commit", "abort"):
+            site_by_site = step.site and endings[step.transaction] > 1
+            for site in [step.site] if site_by_site else schedule.sites:
+                history.add(site, step.transaction, step.verb)
+    for step in steps:
+        if step.transaction and step.transaction not in endings:
             history.add(step.site, step.transaction, "commit")
     return history.judge()

@@ -117,7 +117,7 @@ class Home:
         elif attempt and not self.site.is_superseded:
             del self.running[name]
             writes = {op.item: op.value for op, _ in attempt.done if op.kind == "write"}
-            self.site.world.history.promise(name, writes)
+            self.site.world.history.promise(name, writes, self.site.world.places)
             self.site.world.conclude(attempt.job, "commit", attempt.result)
 
     def roll_back(self, attempt: Attempt, why: str, retry: bool = True) -> None:

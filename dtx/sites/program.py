@@ -5,6 +5,8 @@ again from the top whenever a reply comes. The operations that are done already 
 old results at once, and the first that is not stops the function until its reply is here.
 """
 
+import inspect
+import re
 from collections.abc import Callable, Mapping
 from copy import deepcopy
 from typing import Any, NamedTuple, NoReturn
@@ -102,6 +104,9 @@ def next_operation(function: Callable[[Transaction], Any], transaction: Transact
     def run() -> None:
         try:
             result = function(transaction)
+            if inspect.isgenerator(result) or inspect.iscoroutine(result):
+                result.close()
+                raise Slip("A transaction is a plain function, with no yield and no async.")
             transaction._next = transaction._next or Operation("commit", value=result)
         except _Stopped:
             pass
@@ -110,6 +115,8 @@ def next_operation(function: Callable[[Transaction], Any], transaction: Transact
         failure = Guard().run(run)
     if failure:
         where = f" ({failure.place})" if failure.place and failure.place.own else ""
-        raise DtxError(f"{failure.text}{where}")
+        # The guard speaks of handlers, and its advice is for them.
+        cause = re.sub(r"^A handler (may not [^.]*\.).*", r"A transaction \1", failure.text)
+        raise DtxError(f"{cause}{where}")
     assert transaction._next is not None
     return transaction._next

@@ -138,7 +138,9 @@ class Roles:
         if reaction.failure:
             place = f" ({reaction.failure.place})" if reaction.failure.place else ""
             raise DtxError(f"The {role.side} of {name} failed: {reaction.failure.text}{place}")
-        role.state, role.last_active = reaction.after, self.site.now
+        if event is TIMEOUT or reaction.after != role.state:  # or repeats would starve the timer
+            role.last_active = self.site.now
+        role.state = reaction.after
         self.awake[name, role.side] = role
         for effect in reaction.effects:
             told = (
