@@ -77,12 +77,10 @@ class Player:
         self.needless: list[str] = []
         self.picture: list[Wait] | None = None
         """The waits at the first deadlock or, if there is none, at the first detection."""
-        self.line = 0
 
     def play(self) -> Iterator[str]:
         """Yields a sentence after each thing that happens."""
         for step in self.schedule.steps:
-            self.line = step.line
             if step.verb == "detect":
                 yield from self._detect()
             elif step.verb == "report":
@@ -90,7 +88,6 @@ class Player:
             else:
                 yield from self.agents.issue(step)
                 yield from self._carry_on()
-        self.line = 0
         yield from self._detect()
 
     def _carry_on(self) -> Iterator[str]:

@@ -17,7 +17,7 @@ _EVENTS = (
 
 @dataclass
 class SiteFault:
-    """Raised, inside `Struck`, out of whatever the site is doing."""
+    """A crash or a freeze, and the event that sets it off, if it waits for one."""
 
     site: str
     down_for: float | None
@@ -35,6 +35,8 @@ class SiteFault:
 
 
 class Struck(Exception):
+    """Raised out of whatever the site is doing when a fault strikes."""
+
     def __init__(self, fault: SiteFault) -> None:
         self.fault = fault
 
