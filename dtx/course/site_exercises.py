@@ -35,8 +35,9 @@ def even_out(function: Any) -> Verdict:
 
 
 def locally_serializable(schedule: Any) -> Verdict:
-    judgement = judge_history(schedule)
-    if any(step.verb == "S" for step in parse_schedule(schedule).steps):
+    history = parse_schedule(schedule)
+    judgement = judge_history(history)
+    if any(step.verb == "S" for step in history.steps):
         return not_yet("Use writes alone.")
     for site, graph in judgement.graphs.items():
         if site and on_a_cycle(graph):

@@ -6,10 +6,10 @@ The cure is to ask every site on the cycle whether those very waits still stand.
 all stood at the moment of asking.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, Protocol
 
-from dtx.deadlock.waits import Cycle, Wait
+from dtx.deadlock.waits import Cycle, Wait, cycles_in
 from dtx.engine.network import Packet
 
 
@@ -37,6 +37,8 @@ class Detector:
         self.confirm = confirm
         self.round = 0
         self._unconfirmed: dict[Cycle, set[str]] = {}
+        self.found: set[str] = set()
+        """Who is on a cycle that has been found in this round."""
         self.forget()
 
     def forget(self) -> None:
@@ -57,6 +59,11 @@ class Detector:
 
     def send(self, to: str, kind: str, waits: Sequence[Wait], **fields: Any) -> None:
         self.outpost.send(to, kind, round=self.round, waits=tuple(waits), **fields)
+
+    def suspect_new_cycles(self, waits: Iterable[Wait]) -> None:
+        for cycle in list(cycles_in(waits, self.found)):
+            self.found.update(wait.waiter for wait in cycle)
+            self.suspect(cycle)
 
     def suspect(self, cycle: Cycle) -> None:
         if not self.confirm:
@@ -85,4 +92,5 @@ class Detector:
         if number > self.round:
             self.round = number
             self._unconfirmed.clear()
+            self.found.clear()
             self.forget()

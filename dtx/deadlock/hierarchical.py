@@ -6,7 +6,7 @@ a binary tree, in order, with the first as its root.
 """
 
 from dtx.deadlock.detector import Detector
-from dtx.deadlock.waits import Wait, cycles_in
+from dtx.deadlock.waits import Wait
 from dtx.engine.network import Packet
 
 
@@ -17,7 +17,6 @@ class Hierarchical(Detector):
 
     def forget(self) -> None:
         self.reports: dict[str, tuple[Wait, ...]] = {}
-        self.found: set[str] = set()
 
     def look(self) -> None:
         self.learn(self.outpost.name, tuple(self.outpost.waits()))
@@ -31,9 +30,7 @@ class Hierarchical(Detector):
             return
         self.reports[site] = waits
         union = [wait for report in self.reports.values() for wait in report]
-        for cycle in list(cycles_in(union, self.found)):
-            self.found.update(wait.waiter for wait in cycle)
-            self.suspect(cycle)
+        self.suspect_new_cycles(union)
         here = self.outpost.name
         children = [other for other in self.outpost.sites if self.parent_of(other) == here]
         parent = self.parent_of(here)

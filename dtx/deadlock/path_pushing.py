@@ -9,7 +9,7 @@ there does get all the way round, so this halves the messages and misses nothing
 import networkx
 
 from dtx.deadlock.detector import Detector
-from dtx.deadlock.waits import Wait, cycles_in, graph_of
+from dtx.deadlock.waits import Wait, graph_of
 from dtx.engine.network import Packet
 from dtx.locking.schedule import in_natural_order
 
@@ -19,7 +19,6 @@ class PathPushing(Detector):
         self.known: dict[Wait, None] = {}
         self.starts: dict[str, None] = {}
         self.pushed: dict[tuple[str, str, str], set[Wait]] = {}
-        self.found: set[str] = set()
 
     def look(self) -> None:
         for wait in self.outpost.waits():
@@ -34,9 +33,7 @@ class PathPushing(Detector):
         self.push()
 
     def push(self) -> None:
-        for cycle in list(cycles_in(self.known, self.found)):
-            self.found.update(wait.waiter for wait in cycle)
-            self.suspect(cycle)
+        self.suspect_new_cycles(self.known)
         graph = graph_of(self.known)
         for start in self.starts:
             reached = list(networkx.edge_bfs(graph, start))

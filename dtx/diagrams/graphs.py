@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import graphviz
 import networkx
 
+from dtx.deadlock.waits import on_a_cycle
 from dtx.diagrams import markup as look
 from dtx.diagrams.dot import dot_to_svg, label
 from dtx.diagrams.markup import Markup
@@ -16,8 +17,7 @@ MAX_EDGES = 150
 def beside_their_union(local: Mapping[str, networkx.DiGraph], union: networkx.DiGraph) -> Markup:
     shown = set(union)
     if trimmed := union.number_of_edges() > MAX_EDGES:
-        cycles = [part for part in networkx.strongly_connected_components(union) if len(part) > 1]
-        shown = set(sorted(set().union(*cycles) or union)[: MAX_EDGES // 3])
+        shown = set(sorted(on_a_cycle(union) or union)[: MAX_EDGES // 3])
     font = {"fontname": "Helvetica", "fontcolor": look.INK}
     picture = graphviz.Digraph(
         graph_attr={"fontsize": "12", "nodesep": "0.3", "ranksep": "0.4", "pad": "0.1", **font},

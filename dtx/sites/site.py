@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from dtx.engine.network import Packet
@@ -10,8 +9,7 @@ from dtx.locking.manager import LockManager
 from dtx.sites.agents import Agents
 from dtx.sites.deadlocks import Deadlocks
 from dtx.sites.home import Home
-from dtx.sites.restart import Restart
-from dtx.sites.roles import Roles, logged_by, outcome_in_log
+from dtx.sites.roles import Roles, logged_by
 from dtx.sites.storage import Storage
 
 if TYPE_CHECKING:
@@ -39,8 +37,7 @@ class Site:
         return self.world.network.now
 
     def restart(self) -> None:
-        fate_of = partial(outcome_in_log, self.storage, self.name, self.world.system)
-        restart = Restart(self.storage, self.locks, fate_of, self.world.has("in-doubt locks"))
+        restart = self.world.restart_for(self.name, self.storage, self.locks)
         for progress in restart.steps():
             with self.doing(progress.phase, ""):
                 self.note(f"{progress.phase}: {progress.told}".removesuffix("."))

@@ -8,9 +8,12 @@ from dtx.core.protocol import CommitProtocol
 from dtx.engine.catalog import SHIPPED, source_of
 from dtx.engine.network import Network, Packet
 from dtx.engine.system import System
+from dtx.locking.manager import LockManager
 from dtx.sites.faults import Faults, SiteFault, Struck
 from dtx.sites.history import History
 from dtx.sites.home import Attempt, Job
+from dtx.sites.restart import Restart
+from dtx.sites.roles import logged_by, outcome_in_log
 from dtx.sites.site import Site
 from dtx.sites.storage import Page, Storage
 
@@ -63,6 +66,10 @@ class World:
             build = _shipped_system if is_shipped else System
             self._systems[participants] = build(self.protocol, participants)
         return self._systems[participants]
+
+    def restart_for(self, site: str, storage: Storage, locks: LockManager) -> Restart:
+        fate_of = partial(outcome_in_log, storage, site, self.system)
+        return Restart(storage, locks, fate_of, self.has("in-doubt locks"))
 
     def is_up(self, site: str) -> bool:
         return self.sites[site].is_up
@@ -192,7 +199,7 @@ class World:
     def _what_survives(self, site: Site, keep: int) -> Storage:
         storage = site.storage.after_a_crash(keep)
         for name in site.agents.active:
-            if not any(record.role == "participant" for record in storage.records_of(name)):
+            if not logged_by(storage, name, "participant"):
                 self.history.erase(site.name, name)
         return storage
 

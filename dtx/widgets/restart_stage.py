@@ -1,7 +1,6 @@
 """Crash a copy of one site, and step through its restart."""
 
 from copy import deepcopy
-from functools import partial
 from itertools import islice
 from typing import Any
 
@@ -10,7 +9,6 @@ from dtx.diagrams.sites import lock_table, side_by_side, storage_tables, table
 from dtx.locking.manager import LockManager
 from dtx.sites.cluster import Cluster
 from dtx.sites.restart import Progress, Restart
-from dtx.sites.roles import outcome_in_log
 from dtx.sites.storage import Storage
 from dtx.widgets.stepper import Stepper
 
@@ -37,8 +35,7 @@ class RestartStage(Stepper):
 
     def _restart(self) -> Restart:
         storage = self._before[0].after_a_crash(self._keep)
-        fate_of = partial(outcome_in_log, storage, self._name, self._world.system)
-        return Restart(storage, LockManager(), fate_of, self._world.has("in-doubt locks"))
+        return self._world.restart_for(self._name, storage, LockManager())
 
     def _at(self, position: int) -> tuple[Restart, list[Progress]]:
         restart = self._restart()

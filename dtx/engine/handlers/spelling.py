@@ -20,9 +20,8 @@ Kinds = Mapping[str, Place | None]
 
 def misspellings(role: type[Node], written: Kinds, looked_for: Kinds) -> Iterator[str]:
     # A search that stops early has not run every write, so the source is consulted too.
-    ever_written = set(written) | {
-        k for place in _lines(role) for k in _WRITE_CALL.findall(place.text)
-    }
+    lines = _lines(role)
+    ever_written = set(written).union(*(_WRITE_CALL.findall(place.text) for place in lines))
     for kind, place in looked_for.items():
         if kind not in ever_written and (match := closest(kind, ever_written, 0.75)):
             yield (
@@ -34,12 +33,12 @@ def misspellings(role: type[Node], written: Kinds, looked_for: Kinds) -> Iterato
         if match and kind not in looked_for and place and place.own:
             yield f"{kind!r} is logged{_at(place)} but never looked for. Did you mean {match!r}?"
     yield from _misspelt_hooks(role)
-    yield from _misspelt_states(role)
+    yield from _misspelt_states(lines)
 
 
-def _misspelt_states(role: type[Node]) -> Iterator[str]:
+def _misspelt_states(lines: list[Place]) -> Iterator[str]:
     assigned, tested = {}, set()
-    for place in _lines(role):
+    for place in lines:
         if match := _STATE_ASSIGNMENT.search(place.text):
             assigned[match[1]] = place
         if match := _STATE_TEST.search(place.text):
