@@ -80,8 +80,14 @@ def state_machine(
             unknown("site" if isinstance(system.protocol, Model) else "role", role, roles)
         )
     checker = Checker(system, faults, properties=["error"])
-    checker.explorer.tries_symmetry = False  # trying it may call handlers where no run does
+    # Trying symmetry calls handlers where no run does, and two states of one class may have
+    # different names.
+    checker.assumptions.is_symmetric = checker.looks_for_bugs = False
+    checker.assumptions.variables = None
     result = checker.run()
+    assert checker.explorer is not None
+    for site, state, event in checker.explorer.space.table.calls():
+        system.reactions(site, state, event)
     found: dict[Transition, set[str]] = defaultdict(set)
     for (site, before, event), reactions in system.known.items():
         if site not in roles[role]:

@@ -1,6 +1,7 @@
 """The class that every coordinator and participant extends."""
 
-from typing import Any, NoReturn, TypeVar
+from contextlib import suppress
+from typing import TYPE_CHECKING, Any, NoReturn, TypeVar
 
 from dtx.core.effects import Host
 from dtx.core.errors import HandlerError
@@ -10,7 +11,8 @@ from dtx.core.recipes import attributes_of
 Option = TypeVar("Option")
 
 GIVEN_BY_THE_SITE = ("name", "coordinator", "participants", "log", "read_only")
-_TIES_TO_THE_SITE = ("_Node__host", "_Node__log")
+READ, WRITTEN = "read", "written"
+_TIES_TO_THE_SITE = ("_Node__host", "_Node__log", "_Node__uses")
 
 
 class Node:
@@ -20,7 +22,7 @@ class Node:
     `on_<kind>(self, message)` for each kind of message that the site can receive.
     """
 
-    __slots__ = ("__dict__", "__host", "__log")
+    __slots__ = ("__dict__", "__host", "__log", "__uses")
     __host: Host
     __log: Log
 
@@ -99,15 +101,47 @@ class Node:
         """
         self.__host.decide(outcome, subtransactions)
 
+    # The next three note which attributes a handler uses. The checker need not call it again in a
+    # state that differs only in the others.
+
+    if not TYPE_CHECKING:  # or a type checker would accept any attribute
+
+        def __getattribute__(self, name: str) -> Any:
+            try:
+                if name not in (uses := _uses_of(self)):
+                    uses[name] = READ
+            except AttributeError:  # this node was made by hand, and is at no site
+                pass
+            return object.__getattribute__(self, name)
+
+    def __delattr__(self, name: str) -> None:
+        _note_use(self, name, READ)  # whether it fails depends on whether it is there
+        super().__delattr__(name)
+
     def __setattr__(self, name: str, value: Any) -> None:
         if name in GIVEN_BY_THE_SITE:
             raise HandlerError(
                 f"self.{name} is given by the site. Call your attribute something else."
             )
         super().__setattr__(name, value)
+        _note_use(self, name, WRITTEN)
 
     def __reduce__(self) -> NoReturn:
         raise TypeError("a node cannot leave its site; use self.name")
+
+
+_uses_of = vars(Node)["_Node__uses"].__get__
+
+
+def uses_of(node: Node) -> dict[str, str]:
+    """Return the first use of each attribute so far, which is READ or WRITTEN."""
+    uses: dict[str, str] = _uses_of(node)
+    return uses
+
+
+def _note_use(node: Node, name: str, use: str) -> None:
+    with suppress(AttributeError):
+        _uses_of(node).setdefault(name, use)
 
 
 def blank_node(role: type[Node], host: Host, log: Log) -> Node:
@@ -115,6 +149,7 @@ def blank_node(role: type[Node], host: Host, log: Log) -> Node:
     node = object.__new__(role)
     object.__setattr__(node, "_Node__host", host)
     object.__setattr__(node, "_Node__log", log)
+    object.__setattr__(node, "_Node__uses", {})
     return node
 
 

@@ -22,6 +22,8 @@ class Conventions:
     """The properties that can be asked for by name, besides "error"."""
     has_an_end = False
     """Whether a simulated run may stop as soon as no liveness property is pending."""
+    records_observed: tuple[str, ...] = ()
+    """The kinds of record that `observation_of` looks for."""
 
     def topology(self, code: ProtocolOrModel, participants: object, readers: bool) -> Topology:
         """Return the sites on which the code runs."""

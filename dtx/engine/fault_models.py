@@ -23,6 +23,14 @@ class FaultModel(NamedTuple):
         return self.crashes is not None
 
     @property
+    def restarts(self) -> bool:
+        return self.name == "crash-restart"
+
+    @property
+    def has_crashes(self) -> bool:
+        return self.restarts or bool(self.crashes)
+
+    @property
     def splits(self) -> bool:
         return self.name == "partition"
 

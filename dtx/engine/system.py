@@ -1,9 +1,9 @@
 """A protocol or a model on its sites, and the one step function that every driver shares.
 
 `reactions` maps (site, state, event) to what the site may do. It depends on nothing else, so
-each answer is computed once and remembered: a check of a million states calls the handlers a
-few hundred times. The simulator and the stage use the same function, which is why every run
-that the checker finds can be played again.
+each answer is learnt once, for all states that agree on what the handler reads: a check of a
+million states calls the handlers a few hundred times. The simulator and the stage use the same
+function, which is why every run that the checker finds can be played again.
 """
 
 from collections import defaultdict
@@ -16,9 +16,11 @@ from dtx.core.node import Node
 from dtx.core.properties import Property
 from dtx.core.words import PLAIN, Words
 from dtx.engine.conventions import conventions_of
-from dtx.engine.handlers.call import Inputs, Reaction
+from dtx.engine.handlers.behaviours import Behaviour, BehaviourTable
+from dtx.engine.handlers.call import Call, Inputs, Reaction
 from dtx.engine.handlers.caller import Caller, failed
 from dtx.engine.handlers.guard import Failure
+from dtx.engine.handlers.read_sets import EVERYTHING, Footprint, Parts, parts_of
 from dtx.engine.handlers.spelling import misspellings
 from dtx.engine.properties.evaluation import Evaluator
 from dtx.engine.properties.readings import SiteReader
@@ -51,6 +53,7 @@ class System:
         self.words = words or protocol.words or PLAIN
         self.code_run: set[CodeType] = set()
         self.known: dict[tuple[str, SiteState, Event], tuple[Reaction, ...]] = {}
+        self._behaviours: dict[tuple[str, Event], BehaviourTable] = defaultdict(BehaviourTable)
         self.caller = Caller(self.topology)
         self.reader = SiteReader(self.roles, self._memory_at_boot)
         self.evaluators: dict[Property, Evaluator] = {}
@@ -66,18 +69,31 @@ class System:
         silent = not (others or first.effects or first.failure or first.printed)
         return first.after if silent else blank
 
-    def reactions(
-        self, site: str, state: SiteState, event: Event, is_image: bool = False
-    ) -> tuple[Reaction, ...]:
-        """One reaction for each way to answer the handler's questions, the usual one first.
+    def reactions(self, site: str, state: SiteState, event: Event) -> tuple[Reaction, ...]:
+        """One reaction for each way to answer the handler's questions, the usual one first."""
+        key = (site, state, event)
+        if (reactions := self.known.get(key)) is None:
+            parts = parts_of(state)
+            reactions = self.behaviour(site, state, event, parts).reactions_in(state, parts)
+            self.known[key] = reactions
+            for reaction in reactions:
+                if reaction.after.log != state.log and not reaction.failure:
+                    self.caller.restart_early(site, reaction.after)
+        return reactions
+
+    def behaviour(
+        self, site: str, state: SiteState, event: Event, parts: Parts, is_image: bool = False
+    ) -> Behaviour:
+        """Return what the site does in this state, and in all that agree on what it reads.
 
         A handler is called twice, and has to do the same. An image is a call that the checker
         holds against the same one under other names, so once is enough.
         """
-        key = (site, state, event)
-        if (reactions := self.known.get(key)) is None:
-            reactions = self.known[key] = self._try_every_answer(site, state, event, is_image)
-        return reactions
+        table = self._behaviours[site, event]
+        if (behaviour := table.find(parts)) is None:
+            behaviour = self._try_every_answer(site, state, event, parts, is_image)
+            table.add(behaviour, parts)
+        return behaviour
 
     def recheck(self, every_call: bool) -> Failure | None:
         """Call the restarts again, or every handler, and say where one answers differently.
@@ -86,6 +102,7 @@ class System:
         """
         if failure := self.caller.recheck(every_call):
             self.known.clear()
+            self._behaviours.clear()
         return failure
 
     def state_name(self, site: str, state: SiteState, otherwise: str = "") -> str:
@@ -123,35 +140,35 @@ class System:
         return ("dict",) if others or first.effects or first.failure else first.after.memory
 
     def _try_every_answer(
-        self, site: str, state: SiteState, event: Event, is_image: bool
-    ) -> tuple[Reaction, ...]:
-        reactions: list[Reaction] = []
+        self, site: str, state: SiteState, event: Event, parts: Parts, is_image: bool
+    ) -> Behaviour:
+        calls: list[tuple[Inputs, Reaction, Footprint]] = []
         scripts: list[tuple[int, ...]] = [()]
         while scripts:
             script = scripts.pop()
-            reaction, widths = self._react(site, state, event, script, is_image)
-            if reaction.failure and len(widths) > MAX_QUESTIONS:
-                return (reaction,)  # an endless loop around a question
-            if len(reactions) == MAX_REACTIONS:
+            inputs = Inputs(site, self.topology, state, event, script)
+            reaction, call = self._react(inputs, is_image)
+            widths = call.host.widths
+            if reaction.failure and len(widths) > MAX_QUESTIONS:  # an endless loop of questions
+                return Behaviour([(inputs, reaction, call.footprint())], parts)
+            if len(calls) == MAX_REACTIONS:
                 text = f"Its choices give this handler more than {MAX_REACTIONS:,} ways to go."
-                return (failed(reactions[0], Failure(text, reaction.handler)),)
-            reactions.append(reaction)
+                failure = failed(calls[0][1], Failure(text, reaction.handler))
+                return Behaviour([(calls[0][0], failure, EVERYTHING)], parts)
+            calls.append((inputs, reaction, call.footprint()))
             taken = script + (0,) * (len(widths) - len(script))
             for question in range(len(script), len(widths)):
                 others = reversed(range(1, widths[question]))
                 scripts += [(*taken[:question], other) for other in others]
-        return tuple(reactions)
+        return Behaviour(calls, parts)
 
-    def _react(
-        self, site: str, state: SiteState, event: Event, script: tuple[int, ...], is_image: bool
-    ) -> tuple[Reaction, list[int]]:
-        reaction, call = self.caller.react(
-            Inputs(site, self.topology, state, event, script), is_image
-        )
+    def _react(self, inputs: Inputs, is_image: bool) -> tuple[Reaction, Call]:
+        reaction, call = self.caller.react(inputs, is_image)
         self.code_run |= call.code_run
-        role = self.roles[site]
-        self._looked_for[role] = call.host.lookups | self._looked_for[role]
+        role = self.roles[inputs.site]
+        if lookups := call.host.lookups:
+            self._looked_for[role] = lookups | self._looked_for[role]
         for effect in reaction.effects:
             if effect.verb in ("write", "force"):
                 self._written[role].setdefault(effect.what, effect.location)
-        return reaction, call.host.widths
+        return reaction, call

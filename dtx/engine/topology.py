@@ -1,12 +1,13 @@
 """Which sites there are, and which class each one runs."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from types import CodeType
 from typing import NamedTuple
 
 from dtx.core.locations import is_shipped
 from dtx.core.node import Node
 from dtx.engine.handlers.reachable import Reachable, names_in
+from dtx.engine.site import Entry
 
 
 class Topology(NamedTuple):
@@ -28,6 +29,10 @@ class Topology(NamedTuple):
     @property
     def voters(self) -> tuple[str, ...]:
         return (*(site for site in self.roles if site not in self.helpers), *self.subtransactions)
+
+    def ballots_in(self, log: Iterable[Entry]) -> int:
+        """Return how many ballots this log has begun, if they are counted against a bound."""
+        return sum(entry.kind == "ballot" for entry in log) if self.ballots else 0
 
     def asks(self, site: str, question: str) -> bool:
         """Whether the site's code mentions this part of `Node`, so that its answer may matter."""

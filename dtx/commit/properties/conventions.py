@@ -17,6 +17,7 @@ class CommitConventions(Conventions):
 
     built_in = BY_NAME
     has_an_end = True
+    records_observed = ("end",)
 
     def topology(self, code: ProtocolOrModel, participants: object, readers: bool) -> Topology:
         assert isinstance(code, CommitProtocol)

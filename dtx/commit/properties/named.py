@@ -50,6 +50,9 @@ class _Termination(LivenessProperty):
     def progress(self, system: System, sites: Sites) -> Hashable:
         return tuple(map(conditions.owes_decision, sites))
 
+    def treats_sites_alike(self, system: System) -> bool:
+        return True
+
     def explain(self, run: NodeRun, step: int) -> Iterable[str]:
         return explain.no_decision(run)
 
@@ -67,6 +70,9 @@ class _NonBlocking(_Termination):
     def is_excused(self, system: System, sites: Sites, far_side: Collection[str]) -> bool:
         named = dict(zip(system.sites, sites, strict=True))
         return bool(conditions.left_waiting(named, far_side, None))
+
+    def treats_sites_alike(self, system: System) -> bool:
+        return conditions.protocol_of(system).quorum is None  # a quorum may name its members
 
     def explain(self, run: NodeRun, step: int) -> Iterable[str]:
         return explain.blocked(run)

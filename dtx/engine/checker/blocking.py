@@ -10,15 +10,20 @@ rounds, as `bounded_liveness.py` does.
 """
 
 from collections import defaultdict
-from collections.abc import Collection, Hashable, Iterable, Sequence
+from collections.abc import Collection, Hashable, Iterable, Iterator, Sequence
 from itertools import islice
+from typing import Any, NamedTuple
 
+from dtx.engine.checker.assumptions import Assumptions, until_assumptions_hold
 from dtx.engine.checker.bounded_liveness import ROUNDS
+from dtx.engine.checker.local_states import LimitReached
+from dtx.engine.checker.reliable_network import ReliableNetwork
+from dtx.engine.checker.renaming import Renaming
 from dtx.engine.checker.search import Tick
-from dtx.engine.checker.space import LimitReached
-from dtx.engine.checker.stop_space import StopSpace
+from dtx.engine.checker.space import Space
 from dtx.engine.fault_models import FaultModel
 from dtx.engine.properties.kinds import LivenessProperty
+from dtx.engine.properties.predicates import Predicate
 from dtx.engine.runs.steps import Action
 from dtx.engine.site import Event, SiteState
 from dtx.engine.system import System
@@ -28,62 +33,53 @@ _STATES_TO_WAIT_AT = 20
 _STATES_FOR_ONE_RUN = 2_000
 
 
+class Outlook(NamedTuple):
+    """The states of a search from which the property is not known to come true."""
+
+    stuck: set[int]
+    open_ended: set[int]
+    """Their only hope lies beyond the states that were searched."""
+
+
 class Blocking:
     """Finds the states in which a liveness property is stuck."""
 
     def __init__(
-        self, space: StopSpace, goal: LivenessProperty, tick: Tick = lambda _: None
+        self,
+        network: ReliableNetwork,
+        goal: LivenessProperty,
+        renaming: Renaming | None = None,
+        tick: Tick = lambda _: None,
     ) -> None:
-        self.space = space
-        self.tick = tick
-        self.goal = goal
+        """With a `renaming`, the states that it is given are one of each orbit."""
+        self.network, self.space, self.goal = network, network.space, goal
         self.has_excused = False
         """Whether some site was left waiting, and excused for want of a quorum."""
-        self._pending: dict[tuple[int, frozenset[int]], bool] = {}
+        self._renaming, self._tick = renaming, tick
+        self._pending: dict[Hashable, bool] = {}
+        self.is_pending = self._is_pending
+        if renaming and not goal.treats_sites_alike(self.space.system):
+            self.is_pending = renaming.for_whole_orbits(self._is_pending)
 
-    def is_pending(self, state: int) -> bool:
-        key = (state & self.space.vector_mask, self.space.network(state).far_side)
-        if key not in self._pending:
-            sites, far_side = self.space.site_states(state), self.space.far_side(state)
-            system = self.space.system
-            if any(site.phase == "failed" for site in sites):
-                pending = False
-            elif self.goal.needs_every_site:
-                is_whole = not far_side and all(site.phase != "down" for site in sites)
-                pending = is_whole and self.goal.is_pending(system, sites)
-            else:
-                pending = self.goal.is_pending(system, sites, far_side)
-                self.has_excused |= not pending and self.goal.is_excused(system, sites, far_side)
-            self._pending[key] = pending
-        return self._pending[key]
-
-    def first_stuck(self, states: Collection[int]) -> tuple[int, int] | None:
-        """The first of these states that is stuck, and for how many rounds we had to wait."""
-        in_a_cycle, open_ended = self.sort_out(states)
-        for state in states:
-            if state in in_a_cycle:
-                return state, 0
-        quiet = (state for state in states if state in open_ended and self._is_quiet(state))
-        for state in islice(quiet, _STATES_TO_WAIT_AT):
-            if self.outlasts_the_bound(state):
-                return state, ROUNDS
-        return None
-
-    def _is_quiet(self, state: int) -> bool:
-        """Whether only a timer can fire. Rounds of timeouts say nothing about any other state."""
-        has_started = all(site.phase != "new" for site in self.space.site_states(state))
-        return has_started and not self.space.network(state).in_flight
-
-    def sort_out(self, states: Collection[int]) -> tuple[set[int], set[int]]:
-        """Those that are stuck, and those whose only hope lies beyond the given states."""
+    def outlook(self, states: dict[int, Any]) -> Outlook:
+        """Sort out the states of a search, which are given in the order in which it met them."""
+        hopeful: set[int] = set()
         ways_out: dict[int, list[int]] = {}
         ways_in = defaultdict(list)
-        for state in filter(self.is_pending, states):
-            ways_out[state] = self.space.successors(state, faults=False)
-            for end in ways_out[state]:
-                ways_in[end].append(state)
-            if len(ways_out) % 1024 == 0:
-                self.tick(len(ways_out))
+        # Going backwards, the first step that is tried usually leads to a state known to be hopeful.
+        for count, state in enumerate(filter(self.is_pending, reversed(states)), 1):
+            ends = []
+            for end in self._successors(state):
+                if end in hopeful or not self.is_pending(end):
+                    hopeful.add(state)
+                    break
+                ends.append(end)
+            else:
+                ways_out[state] = ends
+                for end in ends:
+                    ways_in[end].append(state)
+            if count % 1024 == 0:
+                self._tick(count)
 
         def leading_to(ends: Iterable[int]) -> set[int]:
             found, work = set(), list(ends)
@@ -93,21 +89,29 @@ class Blocking:
                 work += earlier
             return found
 
-        hopeful = leading_to(end for end in ways_in if not self.is_pending(end))
+        hopeful = leading_to(end for end in ways_in if end in hopeful)
         open_ended = leading_to(end for end in ways_in if end not in states) - hopeful
         hopeless = ways_out.keys() - hopeful - open_ended
-        if not hopeless:
-            return set(), open_ended
+        return Outlook(self._in_closed_cycles({s: ways_out[s] for s in hopeless}), open_ended)
 
-        import networkx  # slow to import, and many checks end before they get here
+    def first_to_outlast_the_bound(self, states: Iterable[int]) -> int | None:
+        quiet = (state for state in states if self.network.status(state).is_quiet)
+        return next(filter(self.outlasts_the_bound, islice(quiet, _STATES_TO_WAIT_AT)), None)
 
-        in_a_cycle: set[int] = set()
-        graph = networkx.DiGraph({state: ways_out[state] for state in hopeless})
-        for cycle in networkx.attracting_components(graph):
-            in_a_cycle |= {
-                state for state in cycle if not self.space.network(state).in_flight
-            } or cycle
-        return in_a_cycle, open_ended
+    def rounds_stuck(self, here: int) -> int | None:
+        """Judge one state: 0 if it is stuck, else the rounds waited in vain, else None."""
+        reached, work = {here: None}, [here]
+        while work and len(reached) < _STATES_FOR_ONE_RUN:
+            if not self.is_pending(state := work.pop()):
+                return None
+            fresh = [end for end in dict.fromkeys(self._successors(state)) if end not in reached]
+            reached |= dict.fromkeys(fresh)
+            work += fresh
+        stuck, open_ended = self.outlook(reached)
+        if here in stuck:
+            return 0
+        is_quiet = not self.network.status(here).in_flight
+        return ROUNDS if here in open_ended and is_quiet and self.outlasts_the_bound(here) else None
 
     def outlasts_the_bound(self, state: int) -> bool:
         """Say whether very many rounds of timeouts go by with no progress at all."""
@@ -125,26 +129,59 @@ class Blocking:
         """Return a round in which each running site's timer fires, if it has any reason to."""
         return self._round(state)[1]
 
+    def _is_pending(self, state: int) -> bool:
+        space, system = self.space, self.space.system
+        key = (space.appearance(state), state & space.partition_mask)
+        if key not in self._pending:
+            sites = space.site_states(state)
+            far_side = self.network.names_in(self.network.status(state).far_side)
+            if any(site.phase == "failed" for site in sites):
+                pending = False
+            elif self.goal.needs_every_site:
+                is_whole = not far_side and all(site.phase != "down" for site in sites)
+                pending = is_whole and self.goal.is_pending(system, sites)
+            else:
+                pending = self.goal.is_pending(system, sites, far_side)
+                self.has_excused |= not pending and self.goal.is_excused(system, sites, far_side)
+            space.note_predicates()
+            self._pending[key] = pending
+        return self._pending[key]
+
+    def _successors(self, state: int) -> Iterator[int]:
+        for _, end in self.network.edges(state, faults=False):
+            yield self._renaming.in_standard_order(end) if self._renaming else end
+
+    def _in_closed_cycles(self, ways_out: dict[int, list[int]]) -> set[int]:
+        """Return the states of each cycle with no way out: its quiet ones, if it has any."""
+        if not ways_out:
+            return set()
+        import networkx  # slow to import, and many checks end before they get here
+
+        found: set[int] = set()
+        for cycle in networkx.attracting_components(networkx.DiGraph(ways_out)):
+            found |= {state for state in cycle if not self.network.status(state).in_flight} or cycle
+        return found
+
     def _progress(self, state: int) -> Hashable:
         return self.goal.progress(self.space.system, self.space.site_states(state))
 
     def _round(self, state: int) -> tuple[list[int], list[Action]]:
         """Return the states that one round of timeouts passes through, and its actions."""
-        system, passed = self.space.system, [state]
+        system, network, passed = self.space.system, self.network, [state]
         actions: list[Action] = []
         for site, name in enumerate(system.sites):
             is_waiting = system.conventions.is_waiting(self.space.site_states(state)[site])
-            for action, end in self.space.steps(state, faults=False):
-                if action.kind == "timeout" and action.site == name:
+            for move, end in network.edges(state, faults=False):
+                if move.action.kind == "timeout" and move.action.site == name:
                     acts = self.space.moves_on(state, site, None)[0].sent or end != state
-                    actions += [action] if acts or is_waiting else []
+                    actions += [move.action] if acts or is_waiting else []
                     passed.append(state := end)
                     break
-            for _ in range(_DELIVERIES_PER_SITE if self.space.network(state).in_flight else 0):
-                steps = self.space.steps(state, faults=False)
-                if step := next((step for step in steps if step[0].kind == "deliver"), None):
-                    actions.append(step[0])
-                    passed.append(state := step[1])
+            for _ in range(_DELIVERIES_PER_SITE if network.status(state).in_flight else 0):
+                edges = network.edges(state, faults=False)
+                if edge := next((edge for edge in edges if edge[0].action.envelope), None):
+                    actions.append(edge[0].action)
+                    passed.append(state := edge[1])
         return passed, actions
 
 
@@ -156,22 +193,14 @@ def blocked_after(
     goal: LivenessProperty,
 ) -> int | None:
     """Judge one run: 0 if it is stuck, else the rounds waited in vain, else None."""
-    space = StopSpace(system, FaultModel("fail-stop", 0))
-    here, blocking = space.state_of(sites, in_flight, far_side), Blocking(space, goal)
-    reached, work = {here}, [here]
+    assumptions = Assumptions(system, [goal] if isinstance(goal, Predicate) else [])
+
+    def judge() -> int | None:
+        space = Space(assumptions, FaultModel("fail-stop", 0))
+        network = ReliableNetwork(space, sites, in_flight, far_side)
+        return Blocking(network, goal).rounds_stuck(network.initial)
+
     try:
-        while work and len(reached) < _STATES_FOR_ONE_RUN:
-            if not blocking.is_pending(state := work.pop()):
-                return None
-            ends = dict.fromkeys(space.successors(state, faults=False))
-            fresh = [end for end in ends if end not in reached]
-            reached.update(fresh)
-            work += fresh
-        in_a_cycle, open_ended = blocking.sort_out(reached)
-        if here in in_a_cycle:
-            return 0
-        if here in open_ended and not in_flight and blocking.outlasts_the_bound(here):
-            return ROUNDS
+        return until_assumptions_hold(judge)
     except LimitReached:
-        pass
-    return None
+        return None

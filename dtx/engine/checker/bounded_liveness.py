@@ -7,8 +7,11 @@ after very many rounds without a fault.
 
 from collections.abc import Hashable, Iterator, Sequence
 
+from dtx.engine.checker.assumptions import Assumptions, until_assumptions_hold
 from dtx.engine.checker.liveness import FairSuffix, Point
-from dtx.engine.checker.space import LimitReached, Space
+from dtx.engine.checker.local_states import LimitReached
+from dtx.engine.checker.space import Space
+from dtx.engine.fault_models import FaultModel
 from dtx.engine.properties.kinds import LivenessProperty
 from dtx.engine.properties.predicates import Predicate
 from dtx.engine.runs.steps import Action
@@ -74,21 +77,30 @@ def stuck_after(
     system: System, sites: Sites, in_flight: Sequence[Event], goal: LivenessProperty, steps: int
 ) -> int | None:
     """Judge one run: 0 if it is in a fair cycle, else the rounds waited in vain, else None."""
-    space = Space(system, crashes=False, for_predicates=isinstance(goal, Predicate))
-    here = Point(space.vector_of(sites), tuple(dict.fromkeys(map(space.message_number, in_flight))))
-    suffix = FairSuffix(space, goal)
-    # The longer the run, the longer a site that backs off may be waiting.
-    bounded = BoundedLiveness(suffix, ROUNDS * (1 + steps // ROUNDS))
+    assumptions = Assumptions(system, [goal] if isinstance(goal, Predicate) else [])
+
+    def judge() -> int | None:
+        space = Space(assumptions, FaultModel("no-crash"))
+        messages = dict.fromkeys(map(space.messages.number, in_flight))
+        here = Point(space.vector_of(sites), tuple(messages))
+        # The longer the run, the longer a site that backs off may be waiting.
+        rounds = _rounds_stuck(FairSuffix(space, goal), here, ROUNDS * (1 + steps // ROUNDS))
+        space.note_predicates()
+        return rounds
+
     try:
-        suffix.explore([here], _POINTS_FOR_ONE_RUN, _POINTS_FOR_ONE_RUN, tick=lambda _: None)
-        in_a_cycle = [point for cycle in suffix.fair_cycles() for point in cycle]
-        hopeless = suffix.complete and not suffix.can_come_true
-        if here in in_a_cycle or (
-            hopeless and any(point.vector == here.vector for point in in_a_cycle)
-        ):
-            return 0
-        if not suffix.complete and bounded.runs_out(here) and bounded.makes_no_progress(here):
-            return bounded.rounds
+        return until_assumptions_hold(judge)
     except LimitReached:
-        pass
+        return None
+
+
+def _rounds_stuck(suffix: FairSuffix, here: Point, rounds: int) -> int | None:
+    bounded = BoundedLiveness(suffix, rounds)
+    suffix.explore([here], _POINTS_FOR_ONE_RUN, _POINTS_FOR_ONE_RUN, tick=lambda _: None)
+    in_a_cycle = [point for cycle in suffix.fair_cycles() for point in cycle]
+    hopeless = suffix.complete and not suffix.can_come_true
+    if here in in_a_cycle or (hopeless and any(each.vector == here.vector for each in in_a_cycle)):
+        return 0
+    if not suffix.complete and bounded.runs_out(here) and bounded.makes_no_progress(here):
+        return rounds
     return None

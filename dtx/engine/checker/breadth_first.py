@@ -3,29 +3,40 @@
 Subsumption keeps the run shortest: a state is only ever subsumed by one that is no farther.
 """
 
-from collections import deque
-from itertools import pairwise
-
-from dtx.engine.checker.search import StateByState
+from dtx.engine.checker.search import SearchSettings, StateByState
+from dtx.engine.checker.space import StateGraph
 from dtx.engine.runs.steps import Action
+
+_FAR_ENOUGH = 50  # a larger power could overflow, and would change no decision
 
 
 class BreadthFirst(StateByState):
     """Breadth-first search, one state at a time, with or without subsumption."""
 
+    def __init__(self, graph: StateGraph, settings: SearchSettings, subsumption: bool) -> None:
+        super().__init__(graph.space, settings, subsumption)
+        self.graph = graph
+        self.frontier_sizes: list[int] = []
+        """How many states there are at each distance that has been reached in full."""
+
     def run(self) -> None:
-        queue, met = deque([self.space.initial]), self.parents
-        self.admit(self.space.initial, None)
-        while queue and self.target is None:
-            state = queue.popleft()
-            for successor in self.space.successors(state):
-                if successor not in met and self.admit(successor, state):
-                    if self.target is not None:
-                        return
-                    queue.append(successor)
+        frontier, met = [self.graph.initial], self.parents
+        self.admit(self.graph.initial, None)
+        while frontier and self.target is None:
+            self.frontier_sizes.append(len(frontier))
+            states, frontier = frontier, []
+            for state in states:
+                for successor in self.graph.successors(state):
+                    if successor not in met and self.admit(successor, state):
+                        if self.target is not None:
+                            return
+                        frontier.append(successor)
+
+    def states_needed_for(self, distance: int) -> float:
+        """Estimate how large the frontier at that distance will be, from its growth so far."""
+        *_, before, last = [1, *self.frontier_sizes]
+        steps_left = min(distance + 1 - len(self.frontier_sizes), _FAR_ENOUGH)
+        return last * (last / before) ** steps_left
 
     def actions_to(self, vector: int) -> list[Action]:
-        return self.actions_to_state(self.first_state_with(vector))
-
-    def actions_to_state(self, state: int) -> list[Action]:
-        return [self.space.action_between(*step) for step in pairwise(self.path_to(state))]
+        return self.graph.actions_along(self.path_to(vector))

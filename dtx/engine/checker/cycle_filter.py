@@ -15,23 +15,20 @@ class CycleFilter:
 
     def __init__(self, space: Space) -> None:
         """The space must have been searched to its end, or a cycle may not be known yet."""
-        import networkx  # slow to import, and many checks end before they get here
-
         self.space = space
-        parts = networkx.strongly_connected_components(networkx.DiGraph(space.fault_free_changes()))
-        self._on_a_cycle = {local for part in parts if len(part) > 1 for local in part}
+        self._on_a_cycle = {
+            (site, local) for site, local, _, move in space.moves_on_cycles() if move.local != local
+        }
 
     def is_possible(self, vector: int) -> bool:
-        locals_ = self.space.local_numbers(vector)
+        locals_, recipient = self.space.local_numbers(vector), self.space.messages.recipient
         events: list[tuple[int, int | None]] = [(site, None) for site in self.space.sites]
         for site, message in events:  # grows
             if (site, locals_[site]) in self._on_a_cycle:
                 continue
-            for move in self.space.moves_of(site, locals_[site], message):
-                if move.fault_free and move.change:
+            for move in self.space.table.moves_of(site, locals_[site], message):
+                if move.fault_free and move.local != locals_[site]:
                     return False
-                arrivals = [
-                    (self.space.recipient[sent], sent) for sent in move.sent if move.fault_free
-                ]
+                arrivals = [(recipient[sent], sent) for sent in move.sent if move.fault_free]
                 events += [arrival for arrival in arrivals if arrival not in events]
         return True

@@ -1,73 +1,81 @@
 """Searches the runs that have no fault, and the usual answer to every question.
 
-Here each message arrives exactly once, in any order, and no timer fires. So this search keeps
-the messages that are really in flight, where the others keep all that were ever sent.
+Here each message arrives exactly once, in any order, and no timer fires. So these are some of the
+steps of a reliable network, whatever the fault model of the check.
 """
 
-from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
+from itertools import pairwise
 
+from dtx.engine.checker.local_states import LimitReached
+from dtx.engine.checker.reliable_network import ReliableNetwork
 from dtx.engine.checker.search import Tick
-from dtx.engine.checker.space import LimitReached, Move, Space
-from dtx.engine.properties.kinds import FaultFreeProperty
+from dtx.engine.checker.space import StateGraph
 from dtx.engine.runs.steps import Action
 
-_State = tuple[int, tuple[int, ...]]
+
+class FaultFreeSteps:
+    """The starts and the deliveries of a network, with the usual answers."""
+
+    def __init__(self, network: ReliableNetwork) -> None:
+        self.network, self.space, self.initial = network, network.space, network.initial
+
+    def successors(self, state: int) -> list[int]:
+        return [successor for _, successor in self._edges(state)]
+
+    def actions_along(self, path: Sequence[int]) -> list[Action]:
+        return [
+            next(action for action, end in self._edges(state) if end == successor)
+            for state, successor in pairwise(path)
+        ]
+
+    def _edges(self, state: int) -> Iterator[tuple[Action, int]]:
+        network = self.network
+        status = network.status(state)
+        for site, message in () if status.is_quiet else network.events(status):
+            rest = state if message is None else network.without(state, message)
+            for move in network.moves_of(site, status.locals[site], message):
+                if move.usual:
+                    yield move.action, network.after(rest, status, site, move)
 
 
-def run_without_success(
-    space: Space, goal: FaultFreeProperty, max_states: int, tick: Tick
-) -> list[Action] | None:
-    """Return a shortest fault-free run that fails, or that can no longer succeed."""
-    initial: _State = (space.initial, ())
-    ways_in: dict[_State, list[tuple[_State, Action]]] = {initial: []}
-    queue, finished = deque([initial]), []
-    while queue:
-        state = queue.popleft()
-        sites = space.site_states(state[0])
-        if goal.has_succeeded(sites):
+def path_without_success(
+    graph: StateGraph,
+    has_succeeded: Callable[[int], bool],
+    has_failed: Callable[[int], bool],
+    max_states: int,
+    tick: Tick,
+) -> list[int] | None:
+    """Return a shortest path that fails, or a path after which there can be no success."""
+    ways_in: dict[int, list[int]] = {graph.initial: []}
+    queue, finished = [graph.initial], []
+
+    def path_to(state: int) -> list[int]:
+        path = [state]
+        while path[-1] != graph.initial:
+            path.append(ways_in[path[-1]][0])
+        return path[::-1]
+
+    for state in queue:  # grows
+        if has_succeeded(state):
             finished.append(state)
             continue
-        successors = list(_successors(space, state))
-        if goal.has_failed(sites) or not successors:
-            return _actions_to(state, ways_in)
-        for move, successor in successors:
+        if has_failed(state) or not (successors := graph.successors(state)):
+            return path_to(state)
+        for successor in successors:
             if successor not in ways_in:
                 if len(ways_in) >= max_states:
                     raise LimitReached(f"the limit of {max_states:,} states was reached")
                 queue.append(successor)
-            ways_in.setdefault(successor, []).append((state, move.action))
-        tick(len(ways_in))
+                if len(queue) % 1024 == 0:
+                    tick(len(queue))
+            ways_in.setdefault(successor, []).append(state)
 
     # No dead end, but messages may go round for ever with no way out.
     hopeful = set(finished)
     while finished:
-        earlier = {state for state, _ in ways_in[finished.pop()]} - hopeful
+        earlier = set(ways_in[finished.pop()]) - hopeful
         hopeful |= earlier
         finished += earlier
     hopeless = [state for state in ways_in if state not in hopeful]
-    return _actions_to(hopeless[-1], ways_in) if hopeless else None
-
-
-def _successors(space: Space, state: _State) -> Iterator[tuple[Move, _State]]:
-    vector, in_flight = state
-    sites = space.site_states(vector)
-    events: list[tuple[int, int | None]] = [
-        (site, None) for site in space.sites if sites[site].phase == "new"
-    ]
-    events += [(space.recipient[message], message) for message in dict.fromkeys(in_flight)]
-    for site, message in events:
-        rest = list(in_flight)
-        if message is not None:
-            rest.remove(message)
-        for move in space.moves_on(vector, site, message):
-            if move.usual:
-                yield move, (vector + move.change, tuple(sorted([*rest, *move.sent])))
-
-
-def _actions_to(state: _State, ways_in: dict[_State, list[tuple[_State, Action]]]) -> list[Action]:
-    initial, actions = next(iter(ways_in)), []
-    while state != initial:
-        state, action = ways_in[state][0]
-        actions.append(action)
-    return actions[::-1]
+    return path_to(hopeless[-1]) if hopeless else None

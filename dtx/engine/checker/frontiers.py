@@ -6,11 +6,11 @@ state for each set of observations (see `space.py`) is tested for being a target
 """
 
 from collections.abc import Iterable, Iterator
-from itertools import pairwise
 
 import numpy
 from numpy.typing import NDArray
 
+from dtx.engine.checker.lossy_network import LossyNetwork
 from dtx.engine.checker.move_tables import MoveTables, Numbers
 from dtx.engine.checker.packing import (
     Packing,
@@ -24,7 +24,6 @@ from dtx.engine.checker.packing import (
     words_for,
 )
 from dtx.engine.checker.search import Search, SearchSettings
-from dtx.engine.checker.space import Space
 from dtx.engine.runs.steps import Action
 
 _STATES_AT_ONCE = 50_000  # their successors then fit in a few megabytes
@@ -33,16 +32,17 @@ _STATES_AT_ONCE = 50_000  # their successors then fit in a few megabytes
 class Frontiers(Search):
     """The search that visits every state."""
 
-    def __init__(self, space: Space, settings: SearchSettings) -> None:
-        super().__init__(space, settings)
+    def __init__(self, network: LossyNetwork, settings: SearchSettings) -> None:
+        super().__init__(network.space, settings)
+        self._network = network
         self._packing = Packing()
-        self._views = [MoveTables(space, site, self._packing) for site in space.sites]
+        self._views = [MoveTables(network, site, self._packing) for site in self.space.sites]
         self._frontiers: list[Rows] = []
         self._met = rows_of([], 1)
         self._harmless_observations: set[int] = set()
 
     def run(self) -> None:
-        fresh = self._row_of(self.space.initial)
+        fresh = self._row_of(self._network.initial)
         while len(fresh):
             self._note_as_met(fresh)
             self._frontiers.append(fresh[:0])
@@ -70,7 +70,7 @@ class Frontiers(Search):
         path = self._packing.unpack(states[:1])
         for earlier in reversed(self._frontiers[:distance]):
             path.append(self._parent_of(path[-1], earlier))
-        return [self.space.action_between(*step) for step in pairwise(reversed(path))]
+        return self._network.actions_along(path[::-1])
 
     def _admit(self, batch: Rows, views: list[Numbers]) -> NDArray[numpy.bool]:
         """Which of these states are within the bounds. Notes a target among them."""
@@ -89,12 +89,12 @@ class Frontiers(Search):
         return kept
 
     def _facts(self, views: list[Numbers]) -> tuple[Numbers, Numbers, Rows]:
-        words, size = words_for(len(self.space.observations)), len(views[0])
+        words, size = words_for(len(self.space.table.observations)), len(views[0])
         ballots, repeats = numpy.ones(size, numpy.intp), numpy.zeros(size, numpy.intp)
         observations = numpy.zeros((size, words), numpy.uint64)
         for site, table in enumerate(self.space.locals):
             numbers = self._views[site].locals(views[site])
-            _, their_observations, their_ballots, their_repeats = zip(*table, strict=True)
+            _, their_observations, _, their_ballots, their_repeats = zip(*table, strict=True)
             observations |= rows_of(their_observations, words).take(numbers, axis=0)
             if any(their_ballots):
                 ballots += numpy.take(their_ballots, numbers)
@@ -103,7 +103,7 @@ class Frontiers(Search):
         return ballots, repeats, observations
 
     def _look_for_a_target(self, states: Rows, observations: Rows) -> None:
-        if self.space.for_predicates:
+        if self.space.assumptions.predicates:
             vectors = self._packing.unpack(distinct(self._vectors_of(states)))
             self.target = next(filter(self.settings.is_target, vectors), None)
             return

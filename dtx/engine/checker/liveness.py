@@ -48,7 +48,7 @@ class FairSuffix:
         # A predicate may be true for only one step in the middle of a turn. The turn ends there.
         self._is_a_predicate = isinstance(goal, Predicate)
         self._known = {} if known is None or self._is_a_predicate else known
-        self._is_pending = space.remembering(
+        self.is_pending_at = space.remembering(
             lambda sites: (
                 all(site.phase == "up" for site in sites) and goal.is_pending(space.system, sites)
             )
@@ -80,7 +80,7 @@ class FairSuffix:
                 tick(len(self.turns))
 
     def is_pending(self, point: Point) -> bool:
-        return self._is_pending(point.vector)
+        return self.is_pending_at(point.vector)
 
     def fair_cycles(self) -> list[Any]:
         """Each fair cycle as a graph of its points, with the turns that stay inside it as edges."""
@@ -165,7 +165,7 @@ class FairSuffix:
             copies = len(here.in_flight) if self._is_a_predicate else 0
             passed = {merged: len(actions) + copies} | passed
             message, rest = here.in_flight[0], Point(here.vector, here.in_flight[1:])
-            steps = list(self._step(rest, self.space.recipient[message], message))
+            steps = list(self._step(rest, self.space.messages.recipient[message], message))
             work += [(after, (*actions, action), passed) for after, action in steps]
             if not steps:  # its site has failed, which is for the safety search to report
                 ends.setdefault(merged, actions)
@@ -173,7 +173,7 @@ class FairSuffix:
 
     def _step(self, point: Point, site: int, message: int | None) -> Iterator[tuple[Point, Action]]:
         ways = {
-            Point(point.vector + move.change, point.in_flight + move.sent): move.action
+            Point(self.space.after(point.vector, site, move), point.in_flight + move.sent): move.action
             for move in self.space.moves_on(point.vector, site, message)
             if move.fault_free
         }

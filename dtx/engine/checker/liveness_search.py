@@ -5,13 +5,14 @@ from functools import cached_property, partial
 from itertools import islice
 from typing import NamedTuple
 
+from dtx.engine.checker.assumptions import WrongAssumption
 from dtx.engine.checker.blocking import Blocking
-from dtx.engine.checker.bounded_liveness import MOST_REPEATS_SO_FAR, BoundedLiveness
+from dtx.engine.checker.bounded_liveness import MOST_REPEATS_SO_FAR, ROUNDS, BoundedLiveness
 from dtx.engine.checker.breadth_first import BreadthFirst
 from dtx.engine.checker.cycle_filter import CycleFilter
 from dtx.engine.checker.explorer import Explorer
+from dtx.engine.checker.fault_postponement import may_never_fall_quiet
 from dtx.engine.checker.liveness import FairSuffix, KnownTurns, Point
-from dtx.engine.checker.stop_space import StopSpace
 from dtx.engine.properties.kinds import LivenessProperty
 from dtx.engine.runs.steps import Action
 
@@ -37,15 +38,15 @@ class LivenessSearch:
     def runs_against(self, goal: LivenessProperty) -> Iterator[StuckRun]:
         """Yield ever shorter runs that violate the property, if there is one."""
         explorer, reached = self.explorer, self.explorer.searches[-1]
-        if isinstance(self.space, StopSpace):
-            yield from self._blocked_runs(goal, self.space)
+        if self.space.model.stops:
+            yield from self._blocked_runs(goal)
             return
         if self._cycle_filter:
-            is_pending = FairSuffix(self.space, goal).is_pending
-            pending = (vector for vector in reached.samples() if is_pending(Point(vector)))
+            is_pending = FairSuffix(self.space, goal).is_pending_at
+            pending = filter(explorer.reductions.for_whole_orbits(is_pending), reached.samples())
             if not any(map(self._cycle_filter.is_possible, pending)):
                 return
-        elif explorer.gaps and explorer.tries_symmetry:
+        elif explorer.gaps and explorer.reductions.renaming:
             # The search is incomplete, so the property cannot be proved. One vector of each orbit
             # is enough to look for a violation. All are needed only to find a shortest run.
             run = None
@@ -58,7 +59,8 @@ class LivenessSearch:
     @cached_property
     def _cycle_filter(self) -> CycleFilter | None:
         is_exhaustive = not (self.explorer.gaps or self.explorer.searches[-1].ran_out_of_ballots)
-        return CycleFilter(self.space) if self.explorer.reductions and is_exhaustive else None
+        is_reduced = self.explorer.reductions.are_wanted
+        return CycleFilter(self.space) if is_reduced and is_exhaustive else None
 
     def _stuck_runs(
         self, goal: LivenessProperty, vectors: Callable[[], Iterable[int]]
@@ -96,13 +98,38 @@ class LivenessSearch:
         if vector is not None:
             yield self.explorer.searches[-1].actions_to(vector), vector
             if nearest := self.explorer.nearest(is_stuck):
-                yield nearest.actions, nearest.vector
+                yield nearest.actions, nearest.state & self.space.vector_mask
 
-    def _blocked_runs(self, goal: LivenessProperty, space: StopSpace) -> Iterator[StuckRun]:
-        reached = self.explorer.searches[-1]
+    def _blocked_runs(self, goal: LivenessProperty) -> Iterator[StuckRun]:
+        explorer, reached = self.explorer, self.explorer.searches[-1]
         assert isinstance(reached, BreadthFirst)
-        blocking = Blocking(space, goal, partial(self._tick, f"Checking {goal.name}"))
-        if stuck := blocking.first_stuck(reached.parents):
-            state, rounds = stuck
-            yield StuckRun(reached.actions_to_state(state) + blocking.one_round(state), rounds)
+        reductions, renaming = explorer.reductions, explorer.reductions.renaming
+        is_about_faults = reductions.postpones_faults and not goal.needs_every_site
+        if is_about_faults and may_never_fall_quiet(self.space):
+            self.space.assumptions.falls_quiet = False
+            raise WrongAssumption
+        network, tick = reductions.reliable_network, partial(self._tick, f"Checking {goal.name}")
+        blocking, plain = Blocking(network, goal, renaming, tick), Blocking(network, goal)
+        stuck, open_ended = blocking.outlook(reached.parents)
         self.has_excused |= blocking.has_excused
+        state, rounds = next((state for state in reached.parents if state in stuck), None), 0
+        if state is None:
+            waiting = (state for state in reached.parents if state in open_ended)
+            state, rounds = blocking.first_to_outlast_the_bound(waiting), ROUNDS
+            stuck = set() if state is None else {state}
+        if state is None:
+            return
+        is_stuck: Callable[[int], bool] = stuck.__contains__
+        if renaming:
+            signatures = set(map(renaming.signature, stuck))
+
+            def is_stuck(state: int) -> bool:
+                is_likely = plain.is_pending(state) and renaming.signature(state) in signatures
+                return is_likely and plain.rounds_stuck(state) is not None
+
+        def with_one_round(actions: list[Action]) -> StuckRun:
+            return StuckRun(actions + plain.one_round(network.state_after(actions)), rounds)
+
+        yield with_one_round(reached.actions_to(state))
+        if reductions.are_wanted and (nearest := explorer.nearest(is_stuck)):
+            yield with_one_round(nearest.actions)

@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy
 from numpy.typing import NDArray
 
+from dtx.engine.checker.lossy_network import LossyNetwork
 from dtx.engine.checker.packing import Packing, Rows, distinct, find, keys_of, rows_of, widened
-from dtx.engine.checker.space import BITS, Space
+from dtx.engine.checker.space import BITS
 
 Numbers = NDArray[numpy.intp]
 
@@ -24,8 +25,8 @@ class _TableRow(NamedTuple):
 class MoveTables:
     """The moves of one site, for each view that has been met."""
 
-    def __init__(self, space: Space, site: int, packing: Packing) -> None:
-        self._space, self._site, self._packing = space, site, packing
+    def __init__(self, network: LossyNetwork, site: int, packing: Packing) -> None:
+        self._network, self._site, self._packing = network, site, packing
         self._known = rows_of([], 1)
         self._table = numpy.zeros((0, len(_TableRow._fields)), numpy.intp)
         self._flips = self._sends = rows_of([], 1)
@@ -33,7 +34,7 @@ class MoveTables:
     def look_up(self, states: Rows) -> Numbers:
         """The number of each state's view. It is good until the next call."""
         packing = self._packing
-        mask = packing.pack(self._space.seen_by[self._site] & packing.used)
+        mask = packing.pack(self._network.seen_by(self._site) & packing.used)
         views = widened(states, packing.words) & rows_of([mask], packing.words)
         self._add(views[:0])
         numbers, is_new = find(views, self._known)
@@ -57,14 +58,14 @@ class MoveTables:
         return found
 
     def _add(self, views: Rows) -> None:
-        space, site, packing = self._space, self._site, self._packing
+        network, site, packing = self._network, self._site, self._packing
         if not len(views) and self._known.shape[1] == packing.words:
             return
         flips: list[int] = []
         entries, sends = [], []
         for view in packing.unpack(views):
-            local, first = space.local_number(view, site), len(flips)
-            for end, sent in space.jumps(view, site):
+            local, first = network.space.local_number(view, site), len(flips)
+            for end, sent in network.jumps(view, site):
                 flips.append(packing.pack((local ^ end) << BITS * site))
                 sends.append(packing.pack(sent))
             entries.append(_TableRow(local, len(self._flips) + first, len(flips) - first))

@@ -24,18 +24,18 @@ class RepeatCounter:
         self.counts: list[int] = []
         self.repeated: list[int | None] = []
         self._parents: list[int | None] = []
-        self._situations: list[int] = []
+        self.situations: list[int] = []
         self._numbers: dict[Hashable, int] = {}
 
     def add(self, state: SiteState, parent: int | None) -> int:
         situation = self._numbers.setdefault(_situation(state), len(self._numbers))
         earlier = parent
-        while earlier is not None and self._situations[earlier] != situation:
+        while earlier is not None and self.situations[earlier] != situation:
             earlier = self._parents[earlier]
         self.counts.append(0 if earlier is None else self.counts[earlier] + 1)
         self.repeated.append(earlier)
         self._parents.append(parent)
-        self._situations.append(situation)
+        self.situations.append(situation)
         return self.counts[-1]
 
 

@@ -38,6 +38,10 @@ class CheckResult(ShowsItself):
     """What was checked, in words, if that is not a commit protocol and its participants."""
     explanation: tuple[str, ...] = ()
     """Why the property is violated. A violated `sometimes` has this, and no trace."""
+    faults_covered: int | None = None
+    """If the verdict is "incomplete", every run with up to this many faults was tried."""
+    random_runs: int = 0
+    """And so many random runs were tried too."""
 
     picture = "check"
 
@@ -48,11 +52,21 @@ class CheckResult(ShowsItself):
         if self.verdict == "violated":
             return f"Violated: {self.property} ({setting})."
         if self.verdict == "incomplete":
-            return f"Incomplete: no violation in {states}, but that is not all of them ({setting})."
+            return f"Incomplete: no violation in {self.coverage()}, but there is more ({setting})."
         names = [name for name in self.properties if name != "error"] or ["no handler fails"]
         if self.needs_quorum:
             names[names.index("non-blocking")] = "non-blocking for a connected quorum"
         return f"Holds: {listed(names)}, in {states} ({setting})."
+
+    def coverage(self) -> str:
+        """Return, in words, what an incomplete check has tried."""
+        tried = [counted(self.states, "state")]
+        if self.faults_covered is not None:
+            faults = f"up to {counted(self.faults_covered, 'fault')}"
+            tried.append(f"every run with {faults if self.faults_covered else 'no fault'}")
+        if self.random_runs:
+            tried.append(counted(self.random_runs, "random run"))
+        return listed(tried)
 
     def _commit_setting(self) -> str:
         sites = counted(self.participants, self.words.participant)

@@ -1,11 +1,14 @@
-"""What the searches for a bad state have in common: their settings, and their results."""
+"""What the exhaustive searches have in common: their settings, and their results."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
-from dtx.engine.checker.space import LimitReached, Space
+from dtx.engine.checker.local_states import LimitReached
+from dtx.engine.checker.space import Space
 from dtx.engine.runs.steps import Action
+
+STATES_BETWEEN_TICKS = 1_024
 
 Tick = Callable[[int], None]
 
@@ -14,7 +17,7 @@ class SearchSettings(NamedTuple):
     """What a search looks for, and its bounds."""
 
     is_target: Callable[[int], bool]
-    """Asked about vectors."""
+    """Asked about states. On a lossy network, the answer may depend only on the vector."""
     max_states: int
     max_repeats: int | None
     max_ballots: int | None
@@ -34,7 +37,7 @@ class Search(ABC):
         self.too_repetitive = False
         self.ran_out_of_ballots = False
         self.target: int | None = None
-        """The vector that was looked for, once it is found."""
+        """The state or the vector that was looked for, once it is found."""
 
     @abstractmethod
     def run(self) -> None:
@@ -46,7 +49,7 @@ class Search(ABC):
 
     @abstractmethod
     def actions_to(self, vector: int) -> list[Action]:
-        """A run that reaches one of them."""
+        """A run that reaches one of them, or the target."""
 
     def samples(self) -> Iterable[int]:
         """All vectors, or at least one of any that differ only in who is called what."""
@@ -60,12 +63,11 @@ class StateByState(Search):
         super().__init__(space, settings)
         self.subsumption = subsumption
         self.parents: dict[int, int | None] = {}
-        self.maximal: dict[int, tuple[int, ...]] = {}
-        """For each vector, the states with it that no other state subsumes."""
-        self._out_of_bounds: set[int] = set()
+        self.maximal: dict[int, tuple[int, ...] | None] = {}
+        """For each vector, the states with it that no other subsumes. None if out of bounds."""
 
     def vectors(self) -> Iterable[int]:
-        return self.maximal
+        return (vector for vector, states in self.maximal.items() if states is not None)
 
     def admit(self, state: int, parent: int | None) -> bool:
         """Record a state that has not been met, and say whether it needs expanding.
@@ -74,42 +76,44 @@ class StateByState(Search):
         has: it can do all that the other can, by leaving the extra messages undelivered.
         """
         vector = state & self.space.vector_mask
-        rivals = self.maximal.get(vector)
-        if rivals is None:
-            if vector in self._out_of_bounds or not self._is_within_bounds(vector):
-                self._out_of_bounds.add(vector)
-                return False
-            rivals = ()
+        if is_new := vector not in self.maximal:
+            self.maximal[vector] = () if self._is_within_bounds(state) else None
+        elif self.space.model.stops and self.settings.is_target(state):
+            self.target, self.maximal[vector] = state, ()
+        if (rivals := self.maximal[vector]) is None:
+            return False
         for rival in rivals:
             if rival | state == rival:
                 return False
         if self.states >= self.settings.max_states and self.target is None:
+            if is_new:
+                del self.maximal[vector]
             raise self.settings.limit_reached()
         if self.subsumption:
-            rivals = (state, *[rival for rival in rivals if rival | state != state])
-        self.maximal[vector], self.parents[state] = rivals, parent
+            self.maximal[vector] = (state, *[rival for rival in rivals if rival | state != state])
+        self.parents[state] = parent
         self.states += 1
-        if self.states % 1024 == 0:
+        if self.states % STATES_BETWEEN_TICKS == 0:
             self.settings.tick(self.states)
         return True
 
-    def first_state_with(self, vector: int) -> int:
-        return next(state for state in self.parents if state & self.space.vector_mask == vector)
-
-    def path_to(self, state: int) -> list[int]:
-        path = [state]
+    def path_to(self, wanted: int) -> list[int]:
+        """Return the way to a state that was met, or else to the first with this vector."""
+        if wanted not in self.parents:
+            wanted = next(each for each in self.parents if each & self.space.vector_mask == wanted)
+        path = [wanted]
         while (parent := self.parents[path[-1]]) is not None:
             path.append(parent)
         return path[::-1]
 
-    def _is_within_bounds(self, vector: int) -> bool:
+    def _is_within_bounds(self, state: int) -> bool:
         is_target, _, max_repeats, max_ballots, _ = self.settings
-        if max_ballots and self.space.ballots(vector) > max_ballots:
+        if max_ballots and self.space.ballots(state) > max_ballots:
             self.ran_out_of_ballots = True
             return False
-        if is_target(vector):
-            self.target = vector
-        elif max_repeats is not None and self.space.repeats_more_than(vector, max_repeats):
+        if is_target(state):
+            self.target = state
+        elif max_repeats is not None and self.space.repeats_more_than(state, max_repeats):
             self.too_repetitive = True
             return False
         return True

@@ -30,11 +30,11 @@ class SubsumptionSearch(StateByState):
 
     def run(self) -> None:
         space, met, renaming = self.space, self.parents, self.renaming
-        heap = [(0, 0, space.initial)]
-        self.admit(space.initial, None)
+        heap = [(0, 0, self.reduction.initial)]
+        self.admit(self.reduction.initial, None)
         while heap and self.target is None:
             _, _, state = heappop(heap)
-            if state not in self.maximal[state & space.vector_mask]:
+            if state not in (self.maximal[state & space.vector_mask] or ()):
                 continue  # subsumed while it waited
             for successor in self.reduction.successors(state):
                 if renaming and successor not in met:
@@ -46,31 +46,31 @@ class SubsumptionSearch(StateByState):
                     heappush(heap, (-messages, self.states, successor))
 
     def samples(self) -> Iterable[int]:
-        return self.maximal
+        return super().vectors()
 
     def vectors(self) -> Iterable[int]:
         if self.renaming is None:
-            return self.maximal
-        return (member for sample in self.maximal for member in self.renaming.orbit(sample))
+            return self.samples()
+        return (member for sample in self.samples() for member, _ in self.renaming.orbit(sample))
 
     def actions_to(self, vector: int) -> list[Action]:
         if self.renaming is None:
-            path = self.path_to(self.first_state_with(vector))
+            path = self.path_to(vector)
         else:
-            path = self._real_path(vector, self.renaming)
+            path = self._real_path(vector & self.space.vector_mask, self.renaming)
         return [
             action for step in pairwise(path) for action in self.reduction.actions_between(*step)
         ]
 
     def _real_path(self, vector: int, renaming: Renaming) -> list[int]:
         """Where the search renamed a state, the whole way to it is renamed."""
-        samples = [vector] if vector in self.maximal else self.maximal
-        sample = next(each for each in samples if vector in renaming.orbit(each))
-        first, *later = self.path_to(self.first_state_with(sample))
+        sample = next(each for each, _ in renaming.orbit(vector) if self.maximal.get(each))
+        first, *later = self.path_to(sample)
         path = [first]
         for state in later:
             successors = self.reduction.successors(path[-1])
             path.append(next(s for s in successors if renaming.in_standard_order(s) == state))
             swaps = renaming.swaps_to_standard_order(path[-1])
             path = [renaming.renamed(each, swaps) for each in path]
-        return [renaming.renamed(each, renaming.orbit(sample)[vector]) for each in path]
+        swaps = next(swaps for each, swaps in renaming.orbit(sample) if each == vector)
+        return [renaming.renamed(each, swaps) for each in path]

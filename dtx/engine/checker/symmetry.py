@@ -1,4 +1,4 @@
-"""Finds out whether a protocol treats its participants alike, by trying.
+"""Finds out whether the code treats its participants alike, by trying.
 
 The code may single out P1, so nothing is assumed. Before the search makes a move, that move is
 made again with the participants renamed in every way, and the results have to match. Two
@@ -6,114 +6,169 @@ renamings are enough, since all others can be made of them: swap P1 and P2, and 
 
 What a state or a message becomes under a renaming, its *image*, is not worked out from the names
 in it. It is whatever the matching move leads to. So a site may keep its names in any form.
+
+A loop of sends begins with P1, whoever that is, so a crash inside it has no image. On a lossy
+network, a crash after the loop subsumes it. On a reliable one, the crash is taken to come after any
+subset of the sends. That adds runs and loses none, so "holds" is still true.
 """
 
 from collections import defaultdict
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
+from itertools import combinations
 
-from dtx.engine.checker.space import Move, Space
+from dtx.engine.checker.assumptions import WrongAssumption
+from dtx.engine.checker.moves import Move, Stimulus
+from dtx.engine.checker.space import Space
+from dtx.engine.system import System
 
 FEWEST_PARTICIPANTS = 3
 
-_Stimulus = tuple[int, int, int | None]
-"""A site, its local state, and a message or None."""
 
-
-class Asymmetric(Exception):
-    """It matters which participant is which."""
+def interchangeable_sites(system: System) -> list[int]:
+    """Return the sites whose names are to be swapped: the most that run one class."""
+    groups: dict[Hashable, list[int]] = defaultdict(list)
+    for site, (name, role) in enumerate(system.roles.items()):
+        # A helper is one of a set of its own, such as the acceptors, whatever its class.
+        if name in system.participants or (site == 0 and not system.conventions.built_in):
+            groups[role].append(site)
+    largest = max(groups.values(), key=len)
+    return largest if len(largest) >= FEWEST_PARTICIPANTS else []
 
 
 class Permutation:
     """One renaming, with the images that have been found so far."""
 
-    def __init__(self, space: Space, participants: Sequence[int]) -> None:
+    def __init__(self, space: Space, images: dict[int, int]) -> None:
         self.space = space
-        self.sites = [0, *participants, *space.sites[len(participants) + 1 :]]
+        self.sites = [images.get(site, site) for site in space.sites]
         self.locals: list[dict[int, int]] = [{} for _ in space.sites]
-        self.messages: dict[int, int] = {}
+        # The first numbers say on which side of a partition each site is, and that there is one.
+        self._messages = dict(enumerate([*self.sites, len(self.sites)]))
+        self._readings: dict[tuple[int, int], int] = {}
 
-    def image(self, stimulus: _Stimulus) -> _Stimulus:
+    def message(self, number: int) -> int:
+        if number in self._messages:
+            return self._messages[number]
+        messages = self.space.messages
+        return messages.copy_after(self.message(messages.earlier_copy[number]))
+
+    def image(self, stimulus: Stimulus) -> Stimulus:
         site, local, message = stimulus
-        renamed = None if message is None else self.messages[message]
+        renamed = None if message is None else self._messages[message]
         return self.sites[site], self.locals[site][local], renamed
 
-    def match_locals(self, site: int, local: int, image: int) -> None:
-        if local not in self.locals[site]:
-            self.locals[site][local] = image
-            ours, theirs = self.space.locals[site], self.space.locals[self.sites[site]]
-            _require((ours[local].observation, ours[local].ballots) == theirs[image][1:3])
-        _require(self.locals[site][local] == image)
+    def matches_locals(self, site: int, local: int, image: int) -> bool:
+        if (known := self.locals[site].get(local)) is not None:
+            return known == image
+        self.locals[site][local] = image
+        ours, theirs = self.space.locals[site][local], self.space.locals[self.sites[site]][image]
+        readings = self._readings.setdefault((site, ours.readings), theirs.readings)
+        return (ours.observation, readings, ours.ballots) == theirs[1:4]
 
-    def match_moves(self, site: int, moves: Sequence[Move], images: Sequence[Move]) -> None:
-        _require(len(moves) == len(images))
+    def matches_moves(self, site: int, moves: Sequence[Move], images: Sequence[Move]) -> bool:
+        if len(moves) != len(images):
+            return False
+        if moves and (moves[0].suspicions or images[0].suspicions):
+            # The sites are asked about in their own order, which orders the moves too.
+            moves = sorted(moves, key=self._suspicions_after)
+            images = sorted(images, key=lambda image: sorted(image.suspicions))
         for move, image in zip(moves, images, strict=True):
-            _require(move.fault_free == image.fault_free)
-            self.match_locals(site, move.local, image.local)
-            if move.sent or image.sent:
-                self._match_messages(move.sent, image.sent)
+            is_alike = (
+                self.matches_locals(site, move.local, image.local)
+                and (move.usual, move.crashes, move.burst) == (image.usual, *image[7:9])
+                and (not (move.sent or image.sent) or self._matches_sends(move, image))
+            )
+            if not is_alike:
+                return False
+            asks = move.suspicions or image.suspicions
+            if asks and self._suspicions_after(move) != sorted(image.suspicions):
+                return False
+        return True
 
-    def _match_messages(self, sent: Sequence[int], images: Sequence[int]) -> None:
-        if not all(message in self.messages for message in sent):
+    def _suspicions_after(self, move: Move) -> list[tuple[int, bool]]:
+        return sorted((self.sites[site], answer) for site, answer in move.suspicions)
+
+    def _matches_sends(self, move: Move, image: Move) -> bool:
+        known, recipient = self._messages, self.space.messages.recipient
+        if not all(map(known.__contains__, move.sent)):
             alike: dict[Hashable, list[int]] = defaultdict(list)
-            for image in reversed(images):
-                alike[self.space.recipient[image], self._kind(image)].append(image)
-            for message in sent:
-                fitting = alike[self.sites[self.space.recipient[message]], self._kind(message)]
-                _require(bool(fitting))
-                self.messages.setdefault(message, fitting.pop())
-        _require({self.messages[message] for message in sent} == set(images))
+            for message in reversed(image.sent):
+                alike[recipient[message], self._kind(message)].append(message)
+            for message in move.sent:
+                if not (fitting := alike[self.sites[recipient[message]], self._kind(message)]):
+                    return False
+                known.setdefault(message, fitting.pop())
+        renamed, burst = [known[message] for message in move.sent], -move.burst
+        is_alike = sorted(renamed) == sorted(image.sent)
+        return is_alike and (not burst or sorted(renamed[burst:]) == sorted(image.sent[burst:]))
 
     def _kind(self, message: int) -> str:
-        envelope = self.space.messages[message].envelope
+        envelope = self.space.messages.events[message].envelope
         return envelope.kind if envelope else ""
 
 
 class Symmetry:
     """Gives a site's moves, once it has found them to be the same under every renaming."""
 
-    def __init__(self, space: Space) -> None:
-        self.space = space
-        self.participants = range(1, len(space.system.participants) + 1)
-        first, second, *rest = self.participants
-        self.swap = Permutation(space, [second, first, *rest])
-        self.rotation = Permutation(space, [second, *rest, first])
-        self._moves: dict[_Stimulus, Sequence[Move]] = {}
+    def __init__(self, space: Space, participants: Sequence[int]) -> None:
+        self.space, self.participants = space, participants
+        first, second, *rest = participants
+        self.swap = Permutation(space, {first: second, second: first})
+        rotated = zip(participants, [second, *rest, first], strict=True)
+        self.rotation = Permutation(space, dict(rotated))
+        self._moves: dict[Stimulus, Sequence[Move]] = {}
+        self._in_any_order: dict[Stimulus, Sequence[Move]] = {}
         space.system.caller.look_outside()  # images do not look before they run
-        start = space.local_numbers(space.initial)
+        start = space.local_numbers(space.first_vector())
         for permutation in (self.swap, self.rotation):
             for site, local in enumerate(start):
-                permutation.match_locals(site, local, start[permutation.sites[site]])
+                self.require(permutation.matches_locals(site, local, start[permutation.sites[site]]))
+
+    def require(self, is_alike: bool) -> None:
+        """Give up the assumption of symmetry unless this is true."""
+        if not is_alike:
+            raise self.give_up()
+
+    def give_up(self) -> WrongAssumption:
+        self.space.assumptions.is_symmetric = False
+        return WrongAssumption()
 
     def moves_of(self, site: int, local: int, message: int | None) -> Sequence[Move]:
-        """Raises Asymmetric unless they are the same under every renaming."""
+        """Return the moves, but for those that crash between two sends."""
         if (first := (site, local, message)) not in self._moves:
-            self._moves[first] = _without_early_crashes(self.space.moves_of(*first))
+            self._learn(first, is_image=False)
             work = [first]
             for stimulus in work:  # grows
                 for permutation in (self.swap, self.rotation):
                     if (image := permutation.image(stimulus)) not in self._moves:
-                        moves = self.space.moves_of(*image, is_image=True)
-                        self._moves[image] = _without_early_crashes(moves)
+                        self._learn(image, is_image=True)
                         work.append(image)
-                    permutation.match_moves(stimulus[0], self._moves[stimulus], self._moves[image])
+                    moves, images = self._moves[stimulus], self._moves[image]
+                    self.require(permutation.matches_moves(stimulus[0], moves, images))
         return self._moves[first]
 
+    def real_moves_of(self, site: int, local: int, message: int | None) -> Sequence[Move]:
+        """Return the moves as the code makes them."""
+        self.moves_of(site, local, message)
+        return self.space.table.moves_of(site, local, message)
 
-def _without_early_crashes(moves: Sequence[Move]) -> Sequence[Move]:
-    """A loop of sends begins with P1, whoever that is. But a crash after it subsumes one inside."""
-    if len(moves) == 1:
+    def moves_in_any_order(self, site: int, local: int, message: int | None) -> Sequence[Move]:
+        """Return the moves, with a crash after every subset of each burst of sends."""
+        if (moves := self._in_any_order.get(stimulus := (site, local, message))) is None:
+            moves = [each for move in self.moves_of(*stimulus) for each in self._subsets(move)]
+            self._in_any_order[stimulus] = moves
         return moves
-    kept: list[Move] = []
-    for move in reversed(moves):
-        is_subsumed = move.action.crashes and any(
-            later.local == move.local and later.sent_bits | move.sent_bits == later.sent_bits
-            for later in kept
-        )
-        if not is_subsumed:
-            kept.append(move)
-    return kept[::-1]
 
+    def _subsets(self, move: Move) -> Iterator[Move]:
+        earlier, burst = move.sent[: -move.burst], move.sent[-move.burst :]
+        for size in range(1, move.burst):
+            for subset in combinations(burst, size):
+                sent = earlier + subset
+                yield move._replace(sent=sent, sent_bits=self.space.messages.bits(sent))
+        yield move
 
-def _require(is_alike: bool) -> None:
-    if not is_alike:
-        raise Asymmetric
+    def _learn(self, stimulus: Stimulus, is_image: bool) -> None:
+        moves = self.space.table.moves_of(*stimulus, is_image)
+        if len(moves) > 1:
+            moves = [move for move in moves if not move.cuts_a_burst]
+        self._moves[stimulus] = moves

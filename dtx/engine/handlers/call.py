@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from types import AsyncGeneratorType, CoroutineType, GeneratorType
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from dtx.core.effects import Effect
 from dtx.core.errors import HandlerError
@@ -16,13 +16,14 @@ from dtx.core.locations import (
     location_at,
     most_telling,
 )
-from dtx.core.log import Log, Record
+from dtx.core.log import Record
 from dtx.core.message import Message, handler_name
-from dtx.core.node import blank_node, memory_of
+from dtx.core.node import blank_node, memory_of, uses_of
 from dtx.core.recipes import set_attributes
 from dtx.engine.handlers.guard import Failure, Guard, Line
 from dtx.engine.handlers.host import RawEffect, RecordingHost, effects_of, why_not_copied
 from dtx.engine.handlers.outside import OutsideState
+from dtx.engine.handlers.read_sets import Footprint, WatchedLog, footprint_of
 from dtx.engine.site import BOOT_ONLY, Event, SiteState
 from dtx.engine.topology import Topology
 
@@ -86,15 +87,17 @@ class Call:
         self.host = host_class(site, topology, state, script, outside.constants_in_fields)
         self._constants = outside.constants
         self._records = [Record(entry.kind, thaw(entry.payload)) for entry in state.log]
-        log = Log(self.host, self._records)
+        log = self._log = WatchedLog(self.host, self._records)
         self._role = topology.roles[site]
         self._node = blank_node(self._role, self.host, log)
         self._anchors = (self._node, log, vars(self._node))
         if state.memory is not None:
-            set_attributes(self._node, thaw(state.memory, self._anchors))
+            set_attributes(self._node, self._memory_before(thaw(state.memory, self._anchors)))
 
         guard = Guard(outside.objection if line_by_line else None)
+        uses_of(self._node).clear()
         failure, memory = guard.run(self._handle), None
+        self._uses = uses_of(self._node).copy()
         self.code_run = guard.code_run
         self.copied = self.host.copied
         """By their ids, the objects of which a snapshot was taken."""
@@ -106,6 +109,10 @@ class Call:
     @property
     def ran_only_shipped_code(self) -> bool:
         return all(map(is_shipped, self.code_run))
+
+    def footprint(self) -> Footprint:
+        """Return the parts of the site's state that the call read and wrote."""
+        return footprint_of(self._uses, self._log, self.code_run)
 
     def reaction(self, raw_effects: Sequence[RawEffect], printed: str) -> Reaction:
         """`raw_effects` are the call's own, in the order in which they are to happen."""
@@ -138,6 +145,12 @@ class Call:
         lines = (line for line in reversed(self._lines) if mentioning in location_at(*line).text)
         return most_telling(lines)
 
+    def _memory_before(self, memory: dict[str, Any]) -> dict[str, Any]:
+        return memory
+
+    def _memory_after(self) -> dict[str, Any]:
+        return memory_of(self._node, self._role)
+
     def _handle(self) -> None:
         state, event = self.inputs.state, self.inputs.event
         if state.memory is None:
@@ -157,7 +170,7 @@ class Call:
             )
 
     def _frozen_memory(self) -> tuple[Frozen, Failure | None]:
-        memory = memory_of(self._node, self._role)
+        memory = self._memory_after()
         freezer = Freezer(self._anchors, self._constants)
         try:
             frozen = freezer.faithful_snapshot(memory)

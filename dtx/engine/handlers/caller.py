@@ -10,12 +10,14 @@ from dtx.engine.handlers.call import Call, Inputs, Reaction, second_call
 from dtx.engine.handlers.guard import Failure
 from dtx.engine.handlers.outside import OutsideState
 from dtx.engine.handlers.printing import captured_output
+from dtx.engine.handlers.read_sets import WatchedLog
 from dtx.engine.handlers.rechecks import Rechecks
 from dtx.engine.handlers.set_order import SetOrder
 from dtx.engine.site import SiteState
 from dtx.engine.topology import Topology
 
 _PLAIN = {list, set, dict}
+_OUR_CLASSES = (Log, WatchedLog, Message, Record)
 
 
 class Caller:
@@ -23,14 +25,20 @@ class Caller:
 
     def __init__(self, topology: Topology) -> None:
         # What a handler hangs on one of dtx's own classes is outside its node too.
-        outside = self.outside = OutsideState([*topology.roles.values(), Log, Message, Record])
+        outside = self.outside = OutsideState([*topology.roles.values(), *_OUR_CLASSES])
+        self._topology = topology
         self.set_order = SetOrder(outside)
         self._changed_records: dict[tuple[str, SourceLocation | None], None] = {}
         """The kind of each record that was changed in place, with the handler that did so."""
         self._rechecks = Rechecks(outside)
         self._is_all_shipped = all(map(is_shipped, outside.code))
-        for site in () if self._is_all_shipped else topology.roles:
-            self._rechecks.restart_early(site, topology, SiteState(helper=site in topology.helpers))
+        for site in topology.roles:
+            self.restart_early(site, SiteState(helper=site in topology.helpers))
+
+    def restart_early(self, site: str, state: SiteState) -> None:
+        """Note what the site would do if it crashed in this state; see `rechecks.py`."""
+        if not self._is_all_shipped:
+            self._rechecks.restart_early(site, self._topology, state)
 
     def look_outside(self) -> None:
         """Take note of what the reader has changed since the last call, as in another cell."""
@@ -75,8 +83,8 @@ class Caller:
         if failure:
             return failed(reaction, failure), call
         self._rechecks.add(call)
-        if not (self._is_all_shipped or is_image or reaction.failure):
-            self._rechecks.restart_early(inputs.site, inputs.topology, reaction.after)
+        if not (is_image or reaction.failure):
+            self.restart_early(inputs.site, reaction.after)
         if not call.ran_only_shipped_code and (kind := call.changed_record()):
             self._changed_records[kind, reaction.handler] = None
         return reaction, call

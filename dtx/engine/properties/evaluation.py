@@ -6,7 +6,7 @@ tree, whose branches are readings. A check of a million states may call a predic
 
 import re
 import sys
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Collection, Hashable, Iterator
 from types import CodeType, CoroutineType, GeneratorType
 from typing import Any, NamedTuple
 
@@ -82,6 +82,10 @@ class Evaluator:
             node = self._call_twice(sites)
             self._remember(node)
         return node
+
+    def readings(self) -> Collection[SiteReading]:
+        """Return all that the predicate has read so far."""
+        return self._read.keys()
 
     def notes(self, written: Callable[[str], list[str]]) -> Iterator[str]:
         """Yield what the predicate probably does not mean, given the records of each site."""

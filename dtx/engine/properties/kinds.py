@@ -56,6 +56,10 @@ class LivenessProperty(RunProperty):
         """Say whether the property would be pending here, but for an exception that it makes."""
         return False
 
+    def treats_sites_alike(self, system: System) -> bool:
+        """Say whether it is known not to matter here which participant is which."""
+        return False
+
     def may_be_approaching(self, progress: Sequence[Hashable]) -> bool:
         """Say whether a long run, with this progress after each round, may yet reach the goal."""
         return False

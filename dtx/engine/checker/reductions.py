@@ -1,0 +1,98 @@
+"""Puts together, for one check, those reductions that are sound under its fault model.
+
+| Reduction                     | Lossy network      | Reliable network        |
+|-------------------------------|--------------------|-------------------------|
+| live variables, bisimulation  | `local_states.py`  | the same                |
+| symmetry                      | `subsumption.py`   | `quotient.py`           |
+| partial order                 | `partial_order.py` | `fault_postponement.py` |
+| subsumption                   | `subsumption.py`   | not sound               |
+"""
+
+from collections.abc import Callable
+from functools import cached_property
+from importlib.util import find_spec
+
+from dtx.engine.checker.breadth_first import BreadthFirst
+from dtx.engine.checker.fault_free import FaultFreeSteps
+from dtx.engine.checker.fault_postponement import FaultPostponement
+from dtx.engine.checker.lossy_network import LossyNetwork
+from dtx.engine.checker.moves import MovesOf
+from dtx.engine.checker.partial_order import PartialOrderReduction
+from dtx.engine.checker.quotient import Quotient
+from dtx.engine.checker.reliable_network import ReliableNetwork
+from dtx.engine.checker.renaming import Renaming
+from dtx.engine.checker.search import Search, SearchSettings
+from dtx.engine.checker.space import Space, StateGraph
+from dtx.engine.checker.subsumption import SubsumptionSearch
+from dtx.engine.checker.symmetry import Symmetry, interchangeable_sites
+from dtx.engine.runs.run import NodeRun
+
+
+class Reductions:
+    """Makes the searches of one space, which begin where a run ends."""
+
+    def __init__(self, space: Space, start: NodeRun, are_wanted: bool) -> None:
+        self.space, self.start, self.are_wanted = space, start, are_wanted
+        self.renaming: Renaming | None = None
+        sites = interchangeable_sites(space.system)
+        if are_wanted and sites and space.assumptions.is_symmetric and not start.steps:
+            self.renaming = Renaming(Symmetry(space, sites))
+        self.postpones_faults = are_wanted and space.model.stops and space.assumptions.falls_quiet
+
+    def for_whole_orbits(self, question: Callable[[int], bool]) -> Callable[[int], bool]:
+        """Make a question fit to be asked of one state of each orbit."""
+        if self.renaming and self.space.assumptions.predicates:
+            return self.renaming.for_whole_orbits(question)
+        return question
+
+    def is_reached(self, search: Search, is_wanted: Callable[[int], bool]) -> bool:
+        """Say whether the code can reach a wanted vector, among those of a search."""
+        vector = next(filter(self.for_whole_orbits(is_wanted), search.samples()), None)
+        if vector is not None and self.renaming and self.space.model.stops:
+            search.actions_to(vector)  # which gives up the symmetry if the run is not a real one
+        return vector is not None
+
+    def smallest_search(self, settings: SearchSettings) -> Search:
+        """Return the search that reaches a verdict soonest. Its runs need not be short."""
+        if self.space.model.stops:
+            return BreadthFirst(self._stop_graph(keeps_lengths=False), settings, False)
+        if self.are_wanted:
+            return SubsumptionSearch(self._partial_order, self.renaming, settings)
+        if find_spec("numpy") is None:
+            return self.shortest_search(settings)
+        from dtx.engine.checker.frontiers import Frontiers  # NumPy is slow to import
+
+        return Frontiers(self._lossy_network, settings)
+
+    def shortest_search(self, settings: SearchSettings) -> BreadthFirst:
+        """Return a search whose run to a target is a shortest one."""
+        if self.space.model.stops:
+            return BreadthFirst(self._stop_graph(keeps_lengths=True), settings, False)
+        return BreadthFirst(self._lossy_network, settings, subsumption=self.are_wanted)
+
+    def fault_free_graph(self) -> StateGraph:
+        graph = FaultFreeSteps(self.reliable_network)
+        return Quotient(graph, graph, self.renaming) if self.renaming else graph
+
+    @cached_property
+    def reliable_network(self) -> ReliableNetwork:
+        return self._reliable(self.renaming and self.renaming.symmetry.real_moves_of)
+
+    @cached_property
+    def _lossy_network(self) -> LossyNetwork:
+        return LossyNetwork(self.space, self.start)
+
+    @cached_property
+    def _partial_order(self) -> PartialOrderReduction:
+        moves = self.renaming.symmetry if self.renaming else self.space.table
+        return PartialOrderReduction(self._lossy_network, moves.moves_of)
+
+    def _reliable(self, moves_of: MovesOf | None) -> ReliableNetwork:
+        return ReliableNetwork.after_run(self.space, self.start, moves_of)
+
+    def _stop_graph(self, keeps_lengths: bool) -> StateGraph:
+        network = self._reliable(self.renaming and self.renaming.symmetry.moves_in_any_order)
+        graph = FaultPostponement(network, keeps_lengths) if self.postpones_faults else network
+        if self.renaming is None:
+            return graph
+        return Quotient(graph, self.reliable_network, self.renaming)
