@@ -10,7 +10,7 @@ rounds, as `bounded_liveness.py` does.
 """
 
 from collections import defaultdict
-from collections.abc import Collection, Hashable, Iterable, Iterator, Sequence
+from collections.abc import Collection, Hashable, Iterable, Sequence
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -18,7 +18,7 @@ from dtx.engine.checker.assumptions import Assumptions, until_assumptions_hold
 from dtx.engine.checker.bounded_liveness import ROUNDS
 from dtx.engine.checker.local_states import LimitReached
 from dtx.engine.checker.reliable_network import ReliableNetwork
-from dtx.engine.checker.renaming import Renaming
+from dtx.engine.checker.reductions import Reductions
 from dtx.engine.checker.search import Tick
 from dtx.engine.checker.space import Space
 from dtx.engine.fault_models import FaultModel
@@ -48,16 +48,18 @@ class Blocking:
         self,
         network: ReliableNetwork,
         goal: LivenessProperty,
-        renaming: Renaming | None = None,
+        reductions: Reductions | None = None,
         tick: Tick = lambda _: None,
     ) -> None:
-        """With a `renaming`, the states that it is given are one of each orbit."""
+        """With `reductions`, the states that it is given are those that they leave."""
         self.network, self.space, self.goal = network, network.space, goal
         self.has_excused = False
         """Whether some site was left waiting, and excused for want of a quorum."""
-        self._renaming, self._tick = renaming, tick
+        self._successors = (reductions or network).fault_free_successors
+        self._tick = tick
         self._pending: dict[Hashable, bool] = {}
         self.is_pending = self._is_pending
+        renaming = reductions.renaming if reductions else None
         if renaming and not goal.treats_sites_alike(self.space.system):
             self.is_pending = renaming.for_whole_orbits(self._is_pending)
 
@@ -146,10 +148,6 @@ class Blocking:
             space.note_predicates()
             self._pending[key] = pending
         return self._pending[key]
-
-    def _successors(self, state: int) -> Iterator[int]:
-        for _, end in self.network.edges(state, faults=False):
-            yield self._renaming.in_standard_order(end) if self._renaming else end
 
     def _in_closed_cycles(self, ways_out: dict[int, list[int]]) -> set[int]:
         """Return the states of each cycle with no way out: its quiet ones, if it has any."""

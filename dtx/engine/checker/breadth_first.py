@@ -26,7 +26,8 @@ class BreadthFirst(StateByState):
             self.frontier_sizes.append(len(frontier))
             states, frontier = frontier, []
             for state in states:
-                for successor in self.graph.successors(state):
+                self.steps_tried += len(successors := self.graph.successors(state))
+                for successor in successors:
                     if successor not in met and self.admit(successor, state):
                         if self.target is not None:
                             return

@@ -17,8 +17,8 @@ from dtx.engine.checker.bounded_liveness import MOST_REPEATS_SO_FAR, stuck_after
 from dtx.engine.checker.delay_bounding import DelayBounding
 from dtx.engine.checker.local_states import LimitReached
 from dtx.engine.checker.pct import RandomRuns
-from dtx.engine.checker.rounds import RoundEnd, end_of_progress
-from dtx.engine.checker.scheduling import History, SingleSteps, choices_in
+from dtx.engine.checker.stuck_runs import StuckRuns
+from dtx.engine.checker.scheduling import History, SingleSteps, actions_in
 from dtx.engine.checker.shrinking import shrunk
 from dtx.engine.checker.space import BITS, Space
 from dtx.engine.fault_models import FaultModel
@@ -113,12 +113,9 @@ class _BoundedSearches:
         self._is_unsafe = space.remembering(lambda sites: properties.first_broken(sites) is not None)
         self._searches = [(self.delay_bounding.run(), 1), (self.random_runs.run(), RANDOM_STEPS)]
         self._spent = 0
-        self._numbers = {}
         self._unsafe: _UnsafeState | None = None
         self._vectors: dict[int, bool] = {}
         """Each that was reached, and whether it is within the bounds."""
-        self._outlines: set[Hashable] = set()
-        self._outline_of = cache(self._find_outline_of)
 
     def go_on(self, budget: int) -> None:
         try:
@@ -135,33 +132,23 @@ class _BoundedSearches:
     def unsafe_run(self) -> list[Action] | None:
         if self._unsafe is None:
             return None
-        run = shrunk(self.steps, choices_in(self._unsafe.history), self._is_unsafe, False)
-        return self.space.real_actions(self._start, [move.action for _, move in run.choices])
+        run = shrunk(self.steps, actions_in(self._unsafe.history), self._is_unsafe)
+        return self.space.real_actions(self._start, run.actions)
 
     def has_seen(self, goal: ReachabilityProperty) -> bool:
         is_satisfied = self.space.remembering(partial(goal.is_satisfied, self.space.system))
         return any(is_satisfied(vector) for vector, is_within in self._vectors.items() if is_within)
 
     def stuck_run(self, goal: LivenessProperty) -> tuple[list[Action], int] | None:
+        with suppress(LimitReached):
+            found = StuckRuns(self.steps, goal).first_among(self.delay_bounding.quiet_states)
+            return found and (self.space.real_actions(self._start, found[0]), found[1])
         return None
 
-    def _visit(self, state: int, in_flight: Sequence[int], history: History) -> bool:
+    def _visit(self, state: int, history: History) -> bool:
         vector = state & self.space.vector_mask
         if (is_within := self._vectors.get(vector)) is None:
             is_within = self._vectors[vector] = self.steps.is_within_bounds(vector)
             if is_within and self._is_unsafe(vector):
                 raise _UnsafeState(history)
-            outlines = map(self._outline_of, self.space.sites, self.space.local_numbers(vector))
-            if is_within and (outline := tuple(sorted(outlines))) not in self._outlines:
-                self._outlines.add(outline)
-                self.random_runs.keep(state, in_flight, history)
         return is_within
-
-    def _find_outline_of(self, site: int, number: int) -> int:
-        local = self.space.locals[site][number]
-        state = local.state
-        role = list(self.space.system.roles.values())[site]
-        memory = self.space.assumptions.variables.live_memory(site, state.memory)
-        words = tuple(e for e in (memory or ())[1:] if e[1] == "state")
-        key = (role, local.observation, words, frozenset(e.kind for e in state.log))
-        return self._numbers.setdefault(key, len(self._numbers))

@@ -42,9 +42,10 @@ from dtx.engine.system import System
 
 MAX_STATES = 2_000_000
 # Work is counted in states, never in seconds, so that a verdict is the same on every machine.
-WORK_BEFORE_BUG_FINDING = 30_000
+WORK_BEFORE_BUG_FINDING = 10_000
 MOST_FOR_BUG_FINDING = 200_000
-_WORK_OF_A_HANDLER_CALL = 4
+STATES_FOR_A_SHORTER_RUN = 300_000
+_WORK_OF_A_HANDLER_CALL = 8
 
 
 class _FoundElsewhere(Exception):
@@ -178,7 +179,11 @@ class Checker:
 
     def _tick(self, task: str, states: int) -> None:
         self.line.show(task, states)
-        self._count_work(STATES_BETWEEN_TICKS)
+        search = self.explorer.searches[-1] if self.explorer and self.explorer.searches else None
+        steps = search.steps_tried if search else 0
+        if search:
+            search.steps_tried = 0
+        self._count_work(max(STATES_BETWEEN_TICKS, steps // 8))
 
     def _count_work(self, work: int) -> None:
         """Give the bounded searches a turn each time that the work on safety has doubled."""
@@ -187,7 +192,7 @@ class Checker:
             self._work += work
             if self._work >= self._work_for_next_turn:
                 self._work_for_next_turn *= 2
-                if actions := self.bug_finder.unsafe_run(min(self._work, self._budget_for_bugs)):
+                if actions := self.bug_finder.unsafe_run(min(self._work // (12 if self.model.stops else 4), self._budget_for_bugs)):
                     raise _FoundElsewhere(actions)
 
     @property
@@ -211,7 +216,7 @@ class Checker:
             shrunk = self.bug_finder.unsafe_run(self._budget_for_bugs)
         if shrunk is not None:
             self.found = (None, shrunk)
-            if nearest := explorer.nearest_unsafe(is_unsafe, len(shrunk)):
+            if nearest := explorer.nearest_unsafe(is_unsafe, len(shrunk), STATES_FOR_A_SHORTER_RUN):
                 self.found = (None, space.real_actions(self.start, nearest.actions))
         elif self.found is None and self.gaps:
             self.safety_gap = self.gaps[0]

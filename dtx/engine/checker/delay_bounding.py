@@ -16,14 +16,14 @@ such a moment a late message may arrive or a cut may heal. While the sites do no
 their timeouts, the search waits with them, and tries nothing until more than a counter changes.
 """
 
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Generator, Iterator
 from itertools import count, islice
 from typing import NamedTuple
 
 from dtx.engine.checker.messages import set_bits
 from dtx.engine.checker.moves import Move
 from dtx.engine.checker.rounds import rounds_from, situations_in
-from dtx.engine.checker.scheduling import Choice, History, SingleSteps, unprompted
+from dtx.engine.checker.scheduling import History, SingleSteps, Visit, unprompted
 
 ROUNDS_OF_AN_OUTAGE = 1_200
 ROUNDS_WITH_NO_OUTAGE = 64
@@ -50,10 +50,7 @@ Reached = tuple[Configuration, History]
 class DelayBounding:
     """A search that can be paused, since it shares its time with others."""
 
-    def __init__(
-        self, steps: SingleSteps, visit: Callable[[int, tuple[int, ...], History], bool]
-    ) -> None:
-        """`visit` is given each state, the messages yet to arrive and the run. It says whether to go on."""
+    def __init__(self, steps: SingleSteps, visit: Visit) -> None:
         self.steps, self.space = steps, steps.space
         self.faults_covered: int | None = None
         self.quiet_states: list[tuple[int, History]] = []
@@ -90,7 +87,7 @@ class DelayBounding:
                 continue
             self._met.add(here)
             yield
-            if not self._visit(here.state, here.queue + here.late, history):
+            if not self._visit(here.state, history):
                 continue
             level.append(reached)
             if here.queue:
@@ -110,7 +107,7 @@ class DelayBounding:
         return self._after(rest, history, event, move) if move else [(rest, history)]
 
     def _after(self, here: Configuration, history: History, event: int, move: Move) -> list[Reached]:
-        state, history = self.steps.after(here.state, event, move), (history, Choice(event, move))
+        state, history = self.steps.after(here.state, event, move), (history, move.action)
         queue = here.queue + move.sent
         if not move.crashes:
             return [(Configuration(state, queue, *here[2:]), history)]
@@ -144,7 +141,7 @@ class DelayBounding:
             yield
             if end.state == last[0].state:
                 break
-            if end.situations != situations or not self._visit(end.state, (), end.history):
+            if situations_in(self.steps, end.state) != situations or not self._visit(*end):
                 return [last, (self._next_timer(last[0]), last[1])]
             last = here._replace(state=end.state), end.history
         else:

@@ -9,14 +9,15 @@ from dtx.core.errors import counted
 from dtx.engine.checker.local_states import MAX_LOCAL_STATES, LimitReached
 from dtx.engine.checker.reductions import Reductions
 from dtx.engine.checker.search import Search, SearchSettings
+from dtx.engine.checker.scheduling import SingleSteps
+from dtx.engine.checker.shrinking import shrunk
 from dtx.engine.runs.steps import Action
 
 # With no limit given, a protocol that seems to have endless states is not chased to MAX_STATES.
 STATES_FOR_REPEATS = 20_000
 LOCAL_STATES_FOR_REPEATS = 250
-# Where a run is known already, the search for a shorter one goes on past the first of these only
-# if, at the rate at which it grows, it can get as far as that run within the second.
-STATES_FOR_A_SHORTER_RUN = (20_000, 300_000)
+_STATES_BEFORE_GIVING_UP = 100_000
+_HOPELESS = 20
 
 
 class Nearest(NamedTuple):
@@ -53,37 +54,47 @@ class Explorer:
             search = self._explore(self.reductions.for_whole_orbits(is_target))
             if search.target is None:
                 return
-            yield search.actions_to(search.target)
+            yield (actions := search.actions_to(search.target))
             if not (is_reduced or search.too_repetitive):
                 return
         except LimitReached as limit:
             self.gaps.append(str(limit))
             return
-        if nearest := self.nearest_unsafe(is_target):
+        self.shortest = False
+        if not self.space.model.stops:  # that search goes deep first, so its runs are long
+            steps = SingleSteps(self.space, self.reductions.start)
+            with suppress(LimitReached):
+                yield (actions := shrunk(steps, actions, is_target).actions)
+        if nearest := self.nearest_unsafe(is_target, len(actions), self.max_states):
             yield nearest.actions
 
-    def nearest_unsafe(self, is_unsafe: Callable[[int], bool], steps: int = 0) -> Nearest | None:
+    def nearest_unsafe(
+        self, is_unsafe: Callable[[int], bool], known_steps: int, budget: int
+    ) -> Nearest | None:
         """Do what `nearest` does, for a property that may treat the sites unequally."""
         if self.space.model.stops:  # only there does the search for a shortest run use symmetry
             is_unsafe = self.reductions.for_whole_orbits(is_unsafe)
-        return self.nearest(is_unsafe, steps)
+        return self.nearest(is_unsafe, known_steps, budget)
 
-    def nearest(self, is_target: Callable[[int], bool], known_steps: int = 0) -> Nearest | None:
+    def nearest(
+        self, is_target: Callable[[int], bool], known_steps: int = 0, budget: int = 0
+    ) -> Nearest | None:
         """Look for a nearest target. If that fails, the run already found will have to do.
 
         Args:
             is_target: Says whether a state is one.
-            known_steps: The length of a run that is short already. The search then gives up early.
+            known_steps: The length of a run that is short already. The search gives up early if, at
+                the rate at which it grows, it has no hope of getting that far.
+            budget: How many states it may visit, if the check's own limit is not lower.
         """
-        self.shortest = False
-        sure, most = STATES_FOR_A_SHORTER_RUN
+        self.shortest, budget = False, min(budget or self.max_states, self.max_states)
 
         def tick(states: int) -> None:
             self._tick("Finding the shortest run", states)
-            if known_steps and states > sure and search.states_needed_for(known_steps) > 3 * most:
+            may_give_up = known_steps and states > _STATES_BEFORE_GIVING_UP
+            if may_give_up and search.states_needed_for(known_steps) > _HOPELESS * budget:
                 raise LimitReached
 
-        budget = min(self.max_states, most) if known_steps else self.max_states
         search = self.reductions.shortest_search(
             SearchSettings(is_target, budget, None, self.ballots, tick)
         )

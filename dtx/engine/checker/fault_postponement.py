@@ -33,13 +33,15 @@ class FaultPostponement:
         self._stops_of = cache(self._find_stops)
         self._far_sides: dict[tuple[frozenset[tuple[int, int]], int, int], list[int]] = {}
 
-    def successors(self, state: int) -> list[int]:
+    def successors(self, state: int, may_stop: int = -1) -> list[int]:
+        """`may_stop` has a bit for each site at which a stop is tried. The default is all."""
         network, messages = self.network, self.space.messages
         status = network.status(state)
-        found, is_asked, may_stop = [], False, status.stops_left > 0
+        found, is_asked = [], False
+        may_stop = may_stop & ~status.down if status.stops_left > 0 else 0
         for site, message in network.events(status):
             rest = state if message is None else network.without(state, message)
-            for move in self._moves_of(site, status.locals[site], message, may_stop):
+            for move in self._moves_of(site, status.locals[site], message, bool(may_stop)):
                 if move.suspicions:
                     is_asked = True
                     if not network.is_truthful(rest, status, site, move):
@@ -47,7 +49,7 @@ class FaultPostponement:
                 found.append(network.after(rest, status, site, move))
         if may_stop:
             busy = status.new | sum({1 << messages.recipient[each] for each in status.in_flight})
-            for site in (site for site in self.space.sites if not status.down >> site & 1):
+            for site in (site for site in self.space.sites if may_stop >> site & 1):
                 is_due = is_asked or (busy | 1 << site).bit_count() <= status.stops_left
                 if is_due or self.space.assumptions.predicates:
                     for move, is_visible in self._stops_of(site, status.locals[site]):

@@ -13,8 +13,15 @@ from dtx.engine.checker.cycle_filter import CycleFilter
 from dtx.engine.checker.explorer import Explorer
 from dtx.engine.checker.fault_postponement import may_never_fall_quiet
 from dtx.engine.checker.liveness import FairSuffix, KnownTurns, Point
+from dtx.engine.checker.rounds import turns_from
+from dtx.engine.checker.scheduling import SingleSteps
+from dtx.engine.checker.search import STATES_BETWEEN_TICKS
 from dtx.engine.properties.kinds import LivenessProperty
 from dtx.engine.runs.steps import Action
+
+# Where nothing can be proved any more, a search for a violation should not take all the memory.
+_POINTS_IF_INCOMPLETE = 100_000
+_TURNS_PER_SITE = 8
 
 
 class StuckRun(NamedTuple):
@@ -43,8 +50,10 @@ class LivenessSearch:
             return
         if self._cycle_filter:
             is_pending = FairSuffix(self.space, goal).is_pending_at
-            pending = filter(explorer.reductions.for_whole_orbits(is_pending), reached.samples())
-            if not any(map(self._cycle_filter.is_possible, pending)):
+            pending = list(filter(explorer.reductions.for_whole_orbits(is_pending), reached.samples()))
+            if not any(map(self._cycle_filter.is_possible, pending)) and not (
+                reached.ran_out_of_ballots and self._may_need_endless_ballots(goal, pending)
+            ):
                 return
         elif explorer.gaps and explorer.reductions.renaming:
             # The search is incomplete, so the property cannot be proved. One vector of each orbit
@@ -56,11 +65,29 @@ class LivenessSearch:
                 return
         yield from self._stuck_runs(goal, reached.vectors)
 
+    @property
+    def _most_points(self) -> int:
+        most = self.explorer.max_states
+        return min(most, _POINTS_IF_INCOMPLETE) if self.explorer.gaps else most
+
     @cached_property
     def _cycle_filter(self) -> CycleFilter | None:
-        is_exhaustive = not (self.explorer.gaps or self.explorer.searches[-1].ran_out_of_ballots)
-        is_reduced = self.explorer.reductions.are_wanted
-        return CycleFilter(self.space) if is_reduced and is_exhaustive else None
+        is_of_use = self.explorer.reductions.are_wanted and not self.explorer.gaps
+        return CycleFilter(self.space) if is_of_use else None
+
+    def _may_need_endless_ballots(self, goal: LivenessProperty, vectors: Iterable[int]) -> bool:
+        """No cycle begins a ballot, so the filter cannot rule out a run that always begins more."""
+        if self.explorer.reductions.renaming and self.space.assumptions.predicates:
+            return True  # one vector of an orbit would not speak for the others
+        steps = SingleSteps(self.space, self.explorer.reductions.start)
+        is_pending = FairSuffix(self.space, goal).is_pending_at
+        for count, vector in enumerate(vectors, 1):
+            turns = islice(turns_from(steps, vector), _TURNS_PER_SITE * len(self.space.sites))
+            if all(is_pending(turn.state) for turn in turns):
+                return True
+            if count % STATES_BETWEEN_TICKS == 0:
+                self._tick(f"Checking {goal.name}", count)
+        return False
 
     def _stuck_runs(
         self, goal: LivenessProperty, vectors: Callable[[], Iterable[int]]
@@ -68,7 +95,7 @@ class LivenessSearch:
         explorer, suffix = self.explorer, FairSuffix(self.space, goal, self._turns)
         suffix.explore(
             map(Point, vectors()),
-            explorer.max_states,
+            self._most_points,
             explorer.searches[-1].settings.max_repeats or 0,
             partial(self._tick, f"Checking {goal.name}"),
         )
@@ -94,7 +121,7 @@ class LivenessSearch:
         self, vectors: Iterable[int], is_stuck: Callable[[int], bool]
     ) -> Iterator[tuple[list[Action], int]]:
         """If one of the vectors is stuck, yield a run to it, and then a shortest run to any."""
-        vector = next(filter(is_stuck, islice(vectors, self.explorer.max_states)), None)
+        vector = next(filter(is_stuck, islice(vectors, self._most_points)), None)
         if vector is not None:
             yield self.explorer.searches[-1].actions_to(vector), vector
             if nearest := self.explorer.nearest(is_stuck):
@@ -109,7 +136,7 @@ class LivenessSearch:
             self.space.assumptions.falls_quiet = False
             raise WrongAssumption
         network, tick = reductions.reliable_network, partial(self._tick, f"Checking {goal.name}")
-        blocking, plain = Blocking(network, goal, renaming, tick), Blocking(network, goal)
+        blocking, plain = Blocking(network, goal, reductions, tick), Blocking(network, goal)
         stuck, open_ended = blocking.outlook(reached.parents)
         self.has_excused |= blocking.has_excused
         state, rounds = next((state for state in reached.parents if state in stuck), None), 0

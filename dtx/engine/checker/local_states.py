@@ -49,6 +49,8 @@ class LocalStates:
     ) -> None:
         """All sites share the `observations`. The callback gets a site, a number and a state."""
         self.all: list[Local] = []
+        self.appearances: list[int] = []
+        """For each, a number that stands for its observation and its readings together."""
         self.other_members: dict[int, list[SiteState]] = {}
         self.repeats = RepeatCounter()
         self.most_repeats = 0
@@ -58,6 +60,7 @@ class LocalStates:
         self._restarts = model.restarts
         self._observations, self._on_new_member = observations, on_new_member
         self._readings: dict[Hashable, int] = {}
+        self._appearances: dict[tuple[int, int], int] = {}
         self._numbers: dict[SiteState, int] = {}
         self._members: dict[SiteState, SiteState] = {}
         """For each state, the first that agreed with it on all that is live."""
@@ -129,6 +132,8 @@ class LocalStates:
         observation = self._observations.setdefault(seen, 1 << len(self._observations))
         read = self._variables.seen_by_predicates(self._site, state) if self._variables else state
         readings = self._readings.setdefault(read, len(self._readings))
+        appearance = self._appearances.setdefault((observation, readings), len(self._appearances))
+        self.appearances.append(appearance)
         repeats = self.repeats.add(state, parent)
         self.most_repeats = max(self.most_repeats, repeats)
         ballots = self._system.topology.ballots_in(state.log)

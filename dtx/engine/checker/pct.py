@@ -4,94 +4,108 @@ A run that tosses a coin at every step almost never keeps one message waiting fo
 mistakes need just that. Here each message gets a random priority, the highest goes first, and only
 at a few random *change points* does something else happen. It follows Burckhardt, Kothari,
 Musuvathi and Nagarakatte, "A Randomized Scheduler with Probabilistic Guarantees of Finding Bugs"
-(2010). Our change points are faults, and their guarantee does not carry over.
+(2010). Our change points are faults, and their bound on the chance of a miss does not carry over.
 
 A mistake that needs many unlikely steps is still found too rarely. So, as in coverage-guided
-fuzzing, the first run to reach each new *outline* of the sites is kept, and later runs go on from
-there. Each unlikely step then has to be found only once.
+fuzzing, a run that reaches something new is kept, and later runs go on from it (`corpus.py`).
 """
 
-from collections.abc import Callable, Hashable, Iterator, Sequence
-from dataclasses import dataclass
-from heapq import heappop, heappush
+from bisect import insort
+from collections.abc import Iterator
 from random import Random
 
-from dtx.engine.checker.moves import Move
-from dtx.engine.checker.scheduling import Choice, History, Options, SingleSteps, unprompted
+from dtx.engine.checker.corpus import Corpus, Prefix
+from dtx.engine.checker.scheduling import Choice, SingleSteps, Visit, unprompted
 
-_SEED = 0
+SEED = 0
+STEPS_PER_SITE = 8
 _MOST_CHANGE_POINTS = 2
-_STEPS_PER_SITE = 6
-_RIVALS = 4
-
-
-@dataclass
-class _Prefix:
-    """The beginning of a run, from which others go on."""
-
-    state: int
-    in_flight: Sequence[int]
-    history: History
-    tries: int = 0
+_CHANCE_OF_AN_UNUSUAL_ANSWER = 0.1
 
 
 class RandomRuns:
     """A search that can be paused, since it shares its time with others."""
 
-    def __init__(
-        self, steps: SingleSteps, visit: Callable[[int, Sequence[int], History], bool]
-    ) -> None:
-        """`visit` is given each state, the messages yet to arrive and the run. It says whether to go on."""
+    def __init__(self, steps: SingleSteps, visit: Visit) -> None:
         self.steps, self.space = steps, steps.space
         self.runs = 0
         self._visit = visit
-        self._chance = Random(_SEED)
-        self._prefixes: list[_Prefix] = []
-
-    def keep(self, state: int, in_flight: Sequence[int], history: History) -> None:
-        """Let later runs go on from here."""
-        self._prefixes.append(_Prefix(state, in_flight, history))
+        self._chance = Random(SEED)
+        self._corpus = Corpus(steps.space)
 
     def run(self) -> Iterator[None]:
         """Yield once for each step."""
+        messages = tuple(event for event in self.steps.first_events if event >= 0)
+        self._corpus.offer(Prefix(self.steps.initial, messages, None, 0, 0))
         while True:
-            prefix = min(self._chance.choices(self._prefixes, k=_RIVALS), key=lambda p: p.tries)
-            prefix.tries += 1
-            yield from self._one_run(prefix)
+            yield from self._go_on_from(self._corpus.next_prefix())
             self.runs += 1
 
-    def _one_run(self, prefix: _Prefix) -> Iterator[None]:
-        chance, steps = self._chance, self.steps
-        state, history = prefix.state, prefix.history
-        length = _STEPS_PER_SITE * len(self.space.sites)
-        changes = {chance.randrange(length) for _ in range(chance.randint(0, _MOST_CHANGE_POINTS))}
-        # Messages below this priority wait for a timer's turn. A reliable network has no such.
-        patience = 0 if steps.network else chance.choice([0, 0.2, 0.5])
-        lies = chance.choice([0, 0.5, 1])
-        pending = sorted((chance.random(), event) for event in prefix.in_flight if event >= 0)
-        for number in range(length):
+    def _go_on_from(self, prefix: Prefix) -> Iterator[None]:
+        chance, steps, corpus = self._chance, self.steps, self._corpus
+        state, _, history, length, crashes = prefix
+        numbers = range(STEPS_PER_SITE * len(self.space.sites))
+        change_points = chance.sample(numbers, chance.randint(0, _MOST_CHANGE_POINTS))
+        # Half of the runs only note where a step to another outline would lead, and do not take
+        # it. They can try many more ways out of the outline that they began in.
+        only_looks = chance.random() < 0.5
+        # A message below this priority is late: it waits until it is picked, as a timer does.
+        lowest = 0 if steps.network else chance.choice((0, 0.25))
+        by_priority = sorted((chance.random(), message) for message in prefix.in_flight)
+        held: list[int] = []
+        outline = corpus.outline_of(state)
+        for number in numbers:
             yield
-            is_change = number in changes
-            if pending and pending[-1][0] >= patience and not (is_change and not steps.network and chance.random() < 0.5):
-                _, event = pending.pop()
+            is_change_point = number in change_points
+            if is_change_point and chance.random() < 0.5:
+                choice = self._a_crash_or_split(state, by_priority)
             else:
-                pick = chance.randrange(len(self.space.sites) + (0 if steps.network else len(pending)))
-                event = unprompted(pick) if pick < len(self.space.sites) else pending.pop(pick - len(self.space.sites))[1]
-                is_change = is_change and not (pending and pending[-1][0] >= patience)
-            usual, unusual = steps.options(state, event)
-            move = usual
-            if is_change and (faults := [*(Choice(event, m) for _, m in unusual if m.crashes), *steps.faults_between_steps(state)]):
-                if event >= 0:
-                    pending.append((1.0, event))
-                event, move = chance.choice(faults)
-            elif unusual and chance.random() < (lies if usual and usual.suspicions else 0.1):
-                move = chance.choice([m for _, m in unusual if not m.crashes] or [usual])
-            if move is None:
+                choice = self._with_answers(state, self._next(by_priority, lowest, is_change_point))
+            if choice is None:
                 continue
-            after, history = steps.after(state, event, move), (history, Choice(event, move))
-            if move.sent:
-                pending += [(chance.random(), message) for message in move.sent]
-                pending.sort()
-            if after != state and not self._visit(after, [each for _, each in pending], history):
-                return
-            state = after
+            event, move = choice
+            after = steps.after(state, event, move)
+            if after != state:
+                run = (history, move.action)
+                if not self._visit(after, run):
+                    continue
+                if (new_outline := corpus.outline_of(after)) != outline:
+                    if corpus.wants(new_outline, crashes + move.crashes, length + 1):
+                        in_flight = (*[each for _, each in by_priority], *held, *move.sent)
+                        corpus.offer(Prefix(after, in_flight, run, length + 1, crashes + move.crashes))
+                    if only_looks:
+                        held += [event] if event >= 0 else []
+                        continue
+                    outline = new_outline
+            elif not move.sent:
+                held += [event] if event >= 0 else []
+                continue
+            state, history = after, (history, move.action)
+            length, crashes = length + 1, crashes + move.crashes
+            for message in move.sent:
+                insort(by_priority, (chance.random(), message))
+
+    def _next(self, by_priority: list[tuple[float, int]], lowest: float, is_change_point: bool) -> int:
+        """Take the message of highest priority, or else pick a site's timer or a late message."""
+        may_wait = is_change_point and not self.steps.network
+        if by_priority and by_priority[-1][0] >= lowest and not may_wait:
+            return by_priority.pop()[1]
+        pick = self._chance.randrange(-len(self.space.sites), len(by_priority))
+        return pick if pick < 0 else by_priority.pop(pick)[1]
+
+    def _with_answers(self, state: int, event: int) -> Choice | None:
+        usual, unusual = self.steps.options(state, event)
+        if usual is None:
+            return None
+        chance = 0.75 if usual.suspicions else _CHANCE_OF_AN_UNUSUAL_ANSWER
+        if unusual and self._chance.random() < chance:
+            others = [move for _, move in unusual if not move.crashes]
+            return Choice(event, self._chance.choice(others or [usual]))
+        return Choice(event, usual)
+
+    def _a_crash_or_split(self, state: int, by_priority: list[tuple[float, int]]) -> Choice | None:
+        """Pick a fault between two handlers, or a crash inside the handler that would run next."""
+        event = by_priority[-1][1] if by_priority else unprompted(self._chance.choice(self.space.sites))
+        inside = [Choice(event, m) for _, m in self.steps.options(state, event).unusual if m.crashes]
+        kinds = [each for each in (inside, list(self.steps.faults_between_steps(state))) if each]
+        return self._chance.choice(self._chance.choice(kinds)) if kinds else None

@@ -1,9 +1,11 @@
 """Symmetry reduction on a reliable network: the graph with one state of each orbit."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 from dtx.engine.checker.renaming import Renaming
 from dtx.engine.checker.space import StateGraph
+from dtx.engine.checker.transition_merging import MergedExchanges
 from dtx.engine.runs.steps import Action
 
 
@@ -25,6 +27,8 @@ class Quotient:
         If there is none, the path needs an order of sends that the code does not have, and the
         symmetry is given up.
         """
+        if isinstance(self._graph, MergedExchanges):
+            path = [path[0], *(s for pair in pairwise(path) for s in self._unmerged(self._graph, *pair))]
         signatures = list(map(self._renaming.signature, path))
         ways, tried = [[self.initial]], set()
         while ways:
@@ -38,3 +42,8 @@ class Quotient:
                     if self._renaming.signature(successor) == signatures[len(way)]:
                         ways.append([*way, successor])
         raise self._renaming.symmetry.give_up()
+
+    def _unmerged(self, graph: MergedExchanges, state: int, successor: int) -> list[int]:
+        ends = graph.successors(state)
+        end = next(end for end in ends if self._renaming.in_standard_order(end) == successor)
+        return graph.steps_between(state, end)

@@ -8,7 +8,7 @@
 | subsumption                   | `subsumption.py`   | not sound               |
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from importlib.util import find_spec
 
@@ -25,6 +25,7 @@ from dtx.engine.checker.search import Search, SearchSettings
 from dtx.engine.checker.space import Space, StateGraph
 from dtx.engine.checker.subsumption import SubsumptionSearch
 from dtx.engine.checker.symmetry import Symmetry, interchangeable_sites
+from dtx.engine.checker.transition_merging import MergedExchanges
 from dtx.engine.runs.run import NodeRun
 
 
@@ -38,6 +39,13 @@ class Reductions:
         if are_wanted and sites and space.assumptions.is_symmetric and not start.steps:
             self.renaming = Renaming(Symmetry(space, sites))
         self.postpones_faults = are_wanted and space.model.stops and space.assumptions.falls_quiet
+        self._merged: MergedExchanges | None = None
+
+    def fault_free_successors(self, state: int) -> Iterator[int]:
+        """Yield what can follow with no fault, among the states that the smallest search keeps."""
+        steps = self._merged or self.reliable_network
+        for successor in steps.fault_free_successors(state):
+            yield self.renaming.in_standard_order(successor) if self.renaming else successor
 
     def for_whole_orbits(self, question: Callable[[int], bool]) -> Callable[[int], bool]:
         """Make a question fit to be asked of one state of each orbit."""
@@ -55,7 +63,7 @@ class Reductions:
     def smallest_search(self, settings: SearchSettings) -> Search:
         """Return the search that reaches a verdict soonest. Its runs need not be short."""
         if self.space.model.stops:
-            return BreadthFirst(self._stop_graph(keeps_lengths=False), settings, False)
+            return self._search_where_sites_stop(settings, keeps_lengths=False)
         if self.are_wanted:
             return SubsumptionSearch(self._partial_order, self.renaming, settings)
         if find_spec("numpy") is None:
@@ -67,7 +75,7 @@ class Reductions:
     def shortest_search(self, settings: SearchSettings) -> BreadthFirst:
         """Return a search whose run to a target is a shortest one."""
         if self.space.model.stops:
-            return BreadthFirst(self._stop_graph(keeps_lengths=True), settings, False)
+            return self._search_where_sites_stop(settings, keeps_lengths=True)
         return BreadthFirst(self._lossy_network, settings, subsumption=self.are_wanted)
 
     def fault_free_graph(self) -> StateGraph:
@@ -90,9 +98,17 @@ class Reductions:
     def _reliable(self, moves_of: MovesOf | None) -> ReliableNetwork:
         return ReliableNetwork.after_run(self.space, self.start, moves_of)
 
-    def _stop_graph(self, keeps_lengths: bool) -> StateGraph:
+    def _search_where_sites_stop(self, settings: SearchSettings, keeps_lengths: bool) -> BreadthFirst:
         network = self._reliable(self.renaming and self.renaming.symmetry.moves_in_any_order)
-        graph = FaultPostponement(network, keeps_lengths) if self.postpones_faults else network
-        if self.renaming is None:
-            return graph
-        return Quotient(graph, self.reliable_network, self.renaming)
+        graph: StateGraph = network
+        merged = None
+        if self.postpones_faults:
+            graph = postponed = FaultPostponement(network, keeps_lengths)
+            if self.space.model.splits and not (keeps_lengths or self.space.assumptions.predicates):
+                graph = merged = self._merged = MergedExchanges(postponed, settings.is_target)
+        if self.renaming:
+            graph = Quotient(graph, self.reliable_network, self.renaming)
+        search = BreadthFirst(graph, settings, subsumption=False)
+        if merged:
+            merged.on_new_state = search.count_a_state
+        return search

@@ -6,6 +6,7 @@ when there are none. And a site suspects just those from which nothing more can 
 """
 
 from collections.abc import Collection, Iterable, Iterator, Sequence
+from functools import lru_cache
 from itertools import combinations, pairwise
 from typing import NamedTuple, Self
 
@@ -54,6 +55,7 @@ class ReliableNetwork:
         self._has_split = self.messages.bit(len(space.sites))
         self._lost: dict[tuple[int, int], int] = {}
         self._messages_met = 0
+        self.status = lru_cache(maxsize=256)(self._find_status)
         state = self._with(space.vector_of(sites), map(self.messages.number, in_flight))
         if far := sum(1 << space.system.sites.index(name) for name in far_side):
             state |= far << space.site_bits | self._has_split
@@ -65,7 +67,7 @@ class ReliableNetwork:
         coming = [run.sent[flight] for flight in run.in_flight if run.can_arrive(flight)]
         return cls(space, list(run.sites.values()), coming, run.far_side, moves_of)
 
-    def status(self, state: int) -> Status:
+    def _find_status(self, state: int) -> Status:
         space, down, new = self.space, 0, 0
         locals_ = space.local_numbers(state)
         for site, table in enumerate(space.locals):
@@ -86,6 +88,9 @@ class ReliableNetwork:
 
     def successors(self, state: int) -> list[int]:
         return [successor for _, successor in self.edges(state)]
+
+    def fault_free_successors(self, state: int) -> Iterator[int]:
+        return (successor for _, successor in self.edges(state, faults=False))
 
     def actions_along(self, path: Sequence[int]) -> list[Action]:
         return [

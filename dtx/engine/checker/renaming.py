@@ -3,11 +3,16 @@
 The states that differ only in which participant is which form an *orbit*, and the search keeps one
 of them. Each participant gets a weight from its part in the state, and they are sorted by weight.
 If a tie keeps two states of an orbit apart, that costs time and nothing else.
+
+This is done for every successor, so a state is cut into *words* of 16 bits: one for each site, and
+then the messages. What each word weighs, and what it becomes, is worked out once.
 """
 
 from collections.abc import Callable, Hashable, Iterator
-from functools import cache, lru_cache, partial
+from functools import cache, lru_cache, partial, reduce
+from operator import getitem, or_
 from random import Random
+from struct import Struct
 
 from dtx.engine.checker.messages import set_bits
 from dtx.engine.checker.space import BITS
@@ -21,6 +26,18 @@ _Piece = tuple[int, int]
 
 _MESSAGE = -1
 _REMEMBERED = 200_000
+_BITS_OF_A_WEIGHT = 64
+
+
+class _Answers(dict[int, int]):
+    """The values of a function. Looking one up is several times quicker than a cached call."""
+
+    def __init__(self, function: Callable[[int], int]) -> None:
+        self._function = function
+
+    def __missing__(self, argument: int) -> int:
+        answer = self[argument] = self._function(argument)
+        return answer
 
 
 class Renaming:
@@ -32,33 +49,32 @@ class Renaming:
         self._positions = range(len(symmetry.participants))
         self._weights: dict[tuple[_Piece, int], int] = {}
         self._chance = Random(0)
+        self._unpack_weights = Struct(f"<{len(self._positions)}Q").unpack
+        self._weights_of_words: list[_Answers] = []
+        """For each word, the weights that it gives all participants, side by side in one number."""
+        self._words_after: dict[Swaps, list[_Answers]] = {}
         # Each of these is asked the same again and again.
         self._swapped = cache(self._find_swapped)
         self._rotated_back = cache(self._find_rotated_back)
-        self._bits_after: Callable[[Swaps], Callable[[int, int], int]]
-        self._bits_after = cache(lambda swaps: cache(partial(self._find_bits_after, swaps)))
         self._weights_of = cache(self._find_weights_of)
-        self._weights_of_sent = lru_cache(_REMEMBERED)(self._find_weights_of_sent)
-        self._sent_after = lru_cache(_REMEMBERED)(self._find_sent_after)
 
     def in_standard_order(self, state: int) -> int:
-        return self.renamed(state, self.swaps_to_standard_order(state))
+        words = self._words_of(state)
+        swaps = self._swaps_for_words(words)
+        return self._renamed_words(words, swaps) if swaps else state
 
     def swaps_to_standard_order(self, state: int) -> Swaps:
-        return _swaps_for(tuple(sorted(self._positions, key=self._weights_in(state).__getitem__)))
+        return self._swaps_for_words(self._words_of(state))
 
     def signature(self, state: int) -> Hashable:
         """Return a value that all states of an orbit share, and few other states."""
         others = [s for s in self.space.sites if s not in self.symmetry.participants]
         locals_, sent = self.space.locals, (state >> self.space.site_bits).bit_count()
         seen = [locals_[site][self.space.local_number(state, site)].observation for site in others]
-        return *sorted(self._weights_in(state)), *seen, sent
+        return *sorted(self._weights_in(self._words_of(state))), *seen, sent
 
     def renamed(self, state: int, swaps: Swaps) -> int:
-        if not swaps:
-            return state
-        sites = map(self._bits_after(swaps), self.space.sites, self.space.local_numbers(state))
-        return sum(sites, self._sent_after(swaps, state >> self.space.site_bits))
+        return self._renamed_words(self._words_of(state), swaps) if swaps else state
 
     def orbit(
         self, state: int, key: Callable[[int], Hashable] = int
@@ -85,27 +101,50 @@ class Renaming:
             return space.appearance(state), state & space.partition_mask
 
         def answer(state: int) -> bool:
-            if (found := answers.get(key(state))) is None:
-                found = question(state)
+            if (found := answers.get(asked := key(state))) is None:
+                found = answers[asked] = question(state)
                 for member, _ in self.orbit(state & (space.vector_mask | space.partition_mask), key):
                     self.symmetry.require(question(member) == found)
-                    answers[key(member)] = found
             return found
 
         return answer
 
-    def _weights_in(self, state: int) -> list[int]:
-        pieces = map(self._weights_of, self.space.sites, self.space.local_numbers(state))
-        sent = self._weights_of_sent(state >> self.space.site_bits)
-        return list(map(sum, zip(sent, *pieces)))  # noqa: B905
+    def _words_of(self, state: int) -> tuple[int, ...]:
+        words = max(state.bit_length() + BITS - 1, self.space.site_bits) // BITS
+        return _unpacker(words)(state.to_bytes(2 * words, "little"))
 
-    def _find_bits_after(self, swaps: Swaps, owner: int, number: int) -> int:
-        for swap in swaps:
-            owner, number = self._swapped(swap, (owner, number))
-        return 1 << self.space.site_bits + number if owner == _MESSAGE else number << BITS * owner
+    def _swaps_for_words(self, words: tuple[int, ...]) -> Swaps:
+        return _swaps_for(tuple(sorted(self._positions, key=self._weights_in(words).__getitem__)))
 
-    def _find_sent_after(self, swaps: Swaps, sent: int) -> int:
-        return sum(set(map(partial(self._bits_after(swaps), _MESSAGE), set_bits(sent))))
+    def _weights_in(self, words: tuple[int, ...]) -> tuple[int, ...]:
+        tables = self._weights_of_words
+        while len(tables) < len(words):
+            tables.append(_Answers(partial(self._find_weights_of_a_word, len(tables))))
+        total: int = sum(map(getitem, tables, words))
+        return self._unpack_weights(total.to_bytes(8 * len(self._positions), "little"))
+
+    def _renamed_words(self, words: tuple[int, ...], swaps: Swaps) -> int:
+        tables = self._words_after.setdefault(swaps, [])
+        while len(tables) < len(words):
+            tables.append(_Answers(partial(self._find_word_after, swaps, len(tables))))
+        return reduce(or_, map(getitem, tables, words))
+
+    def _pieces_in(self, position: int, word: int) -> list[_Piece]:
+        if (first := BITS * position - self.space.site_bits) < 0:
+            return [(position, word)]
+        return [(_MESSAGE, first + bit) for bit in set_bits(word)]
+
+    def _find_weights_of_a_word(self, position: int, word: int) -> int:
+        return sum(map(self._weights_of, self._pieces_in(position, word)))
+
+    def _find_word_after(self, swaps: Swaps, position: int, word: int) -> int:
+        bits = 0
+        for piece in self._pieces_in(position, word):
+            for swap in swaps:
+                piece = self._swapped(swap, piece)
+            owner, number = piece
+            bits |= self.space.messages.bit(number) if owner == _MESSAGE else number << BITS * owner
+        return bits
 
     def _find_swapped(self, swap: int, piece: _Piece) -> _Piece:
         """To swap a later pair: rotate back by one, swap the pair before it, and rotate again."""
@@ -118,18 +157,15 @@ class Renaming:
             piece = _image(self.symmetry.rotation, piece)
         return piece
 
-    def _find_weights_of_sent(self, sent: int) -> tuple[int, ...]:
-        messages = [self._weights_of(_MESSAGE, message) for message in set_bits(sent)]
-        return tuple(map(sum, zip([0] * len(self._positions), *messages, strict=True)))
-
-    def _find_weights_of(self, owner: int, number: int) -> tuple[int, ...]:
-        return tuple(self._weight((owner, number), site) for site in self.symmetry.participants)
+    def _find_weights_of(self, piece: _Piece) -> int:
+        weights = (self._weight(piece, site) for site in self.symmetry.participants)
+        return sum(weight << _BITS_OF_A_WEIGHT * at for at, weight in enumerate(weights))
 
     def _weight(self, piece: _Piece, site: int) -> int:
         """Any number will do, if renaming the piece and the participant together keeps it."""
         if (piece, site) not in self._weights:
             # Messages only break ties, so that states with one vector can subsume each other.
-            weight = self._chance.getrandbits(24) << (0 if piece[0] == _MESSAGE else 36)
+            weight = self._chance.getrandbits(20) << (0 if piece[0] == _MESSAGE else 34)
             work = [(piece, site)]
             for each, at in work:  # grows
                 if (each, at) not in self._weights:
@@ -147,6 +183,11 @@ def _image(permutation: Permutation, piece: _Piece) -> _Piece:
     if owner == _MESSAGE:
         return owner, permutation.message(number)
     return permutation.sites[owner], permutation.locals[owner][number]
+
+
+@cache
+def _unpacker(words: int) -> Callable[[bytes], tuple[int, ...]]:
+    return Struct(f"<{words}H").unpack
 
 
 @lru_cache(_REMEMBERED)

@@ -1,53 +1,48 @@
-"""Follows the fault-free schedule through whole rounds of timeouts, to see where it ends."""
+"""Follows the fault-free schedule from a state with nothing in flight, one timer after another."""
 
 from collections.abc import Hashable, Iterator
-from itertools import islice
+from itertools import cycle, islice
 from typing import NamedTuple
 
-from dtx.engine.checker.scheduling import Choice, History, SingleSteps, unprompted
+from dtx.engine.checker.scheduling import History, SingleSteps, unprompted
 
-_STEPS_PER_SITE = 100  # after which messages are taken to answer each other for ever
-_LONGEST_CYCLE = 8
+_MESSAGES_PER_SITE = 100  # after which they are taken to answer each other for ever
 
 
-class RoundEnd(NamedTuple):
-    """Where a round has led."""
+class Quiet(NamedTuple):
+    """A state with nothing in flight, and the run to it."""
 
     state: int
     history: History
-    situations: Hashable
-    """The sites' states without their counters; see `repeats.py`."""
 
 
-def situations_in(steps: SingleSteps, state: int) -> Hashable:
-    """Return the situation of each site."""
-    tables, numbers = steps.space.table.local_states, steps.space.local_numbers(state)
-    return tuple([table.repeats.situations[n] for table, n in zip(tables, numbers, strict=True)])
+def turns_from(
+    steps: SingleSteps, state: int, history: History = None, cut_off: int = 0
+) -> Iterator[Quiet]:
+    """Yield where each site's turn ends: its timer fires, and all messages that follow arrive."""
+    most = _MESSAGES_PER_SITE * len(steps.space.sites)
+    for site in cycle(steps.space.sites):
+        queue = [unprompted(site)] if steps.phase(state, site) == "up" else []
+        for event in queue:  # grows
+            if move := steps.options(state, event, cut_off).usual:
+                before, state = state, steps.after(state, event, move)
+                if state != before or move.sent or event >= 0:
+                    history = (history, move.action)
+                queue += move.sent
+            if len(queue) > most:
+                return
+        yield Quiet(state, history)
 
 
 def rounds_from(
-    steps: SingleSteps, state: int, history: History, cut_off: int = 0
-) -> Iterator[RoundEnd]:
-    """Yield the end of each round, from a state with nothing in flight, until a handler fails."""
-    sites = steps.space.sites
-    while True:
-        for site in sites:
-            queue = [unprompted(site)] if steps.phase(state, site) == "up" else []
-            for event in queue:  # grows
-                if move := steps.options(state, event, cut_off).usual:
-                    history = (history, Choice(event, move))
-                    state = steps.after(state, event, move)
-                    queue += move.sent
-                if len(queue) > _STEPS_PER_SITE * len(sites):
-                    return
-        yield RoundEnd(state, history, situations_in(steps, state))
+    steps: SingleSteps, state: int, history: History = None, cut_off: int = 0
+) -> Iterator[Quiet]:
+    """Yield where each round ends, in which every site has had its turn."""
+    sites = len(steps.space.sites)
+    return islice(turns_from(steps, state, history, cut_off), sites - 1, None, sites)
 
 
-def end_of_progress(steps: SingleSteps, state: int, history: History) -> RoundEnd | None:
-    """Return the first round that ends as an earlier one did, if that happens soon."""
-    met = {situations_in(steps, state)}
-    for end in islice(rounds_from(steps, state, history), _LONGEST_CYCLE):
-        if end.situations in met:
-            return end
-        met.add(end.situations)
-    return None
+def situations_in(steps: SingleSteps, state: int) -> Hashable:
+    """Return the sites' states without their counters; see `repeats.py`."""
+    tables, numbers = steps.space.table.local_states, steps.space.local_numbers(state)
+    return tuple([table.repeats.situations[n] for table, n in zip(tables, numbers, strict=True)])

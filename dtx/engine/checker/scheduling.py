@@ -7,7 +7,7 @@ An *event* is a number. It is a message's own, or else negative: then it stands 
 does with no message, which is to start, to restart, or to have its timer fire.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cache
 from typing import NamedTuple
 
@@ -17,6 +17,7 @@ from dtx.engine.checker.reliable_network import ReliableNetwork
 from dtx.engine.checker.space import BITS, ONE_SITE, Space
 from dtx.engine.runs.run import NodeRun
 from dtx.engine.runs.steps import Action
+from dtx.engine.site import Event
 
 
 class Choice(NamedTuple):
@@ -26,8 +27,11 @@ class Choice(NamedTuple):
     move: Move
 
 
-History = tuple["History", Choice] | None
+History = tuple["History", Action] | None
 """A run so far, as its last step and all before it, so that runs can share their beginnings."""
+
+Visit = Callable[[int, History], bool]
+"""Is told each state that a search reaches, and the run to it. Says whether the run may go on."""
 
 
 class Options(NamedTuple):
@@ -44,13 +48,13 @@ def unprompted(site: int) -> int:
     return -1 - site
 
 
-def choices_in(history: History) -> list[Choice]:
+def actions_in(history: History) -> list[Action]:
     """Return the steps of a run, first to last."""
-    choices = []
+    actions = []
     while history:
-        history, choice = history
-        choices.append(choice)
-    return choices[::-1]
+        history, action = history
+        actions.append(action)
+    return actions[::-1]
 
 
 class SingleSteps:
@@ -74,6 +78,11 @@ class SingleSteps:
 
     def site_of(self, event: int) -> int:
         return self._recipient[event] if event >= 0 else -1 - event
+
+    def event_of(self, action: Action) -> int:
+        if action.envelope:
+            return self.space.messages.number(Event(action.kind, action.envelope, action.payload))
+        return unprompted(self.space.system.sites.index(action.site or action.far_side[0]))
 
     def phase(self, state: int, site: int) -> str:
         return self.space.locals[site][state >> BITS * site & ONE_SITE].state.phase

@@ -34,6 +34,7 @@ class Search(ABC):
         self.space = space
         self.settings = settings
         self.states = 0
+        self.steps_tried = 0
         self.too_repetitive = False
         self.ran_out_of_ballots = False
         self.target: int | None = None
@@ -62,6 +63,7 @@ class StateByState(Search):
     def __init__(self, space: Space, settings: SearchSettings, subsumption: bool) -> None:
         super().__init__(space, settings)
         self.subsumption = subsumption
+        self._is_reliable = space.model.stops
         self.parents: dict[int, int | None] = {}
         self.maximal: dict[int, tuple[int, ...] | None] = {}
         """For each vector, the states with it that no other subsumes. None if out of bounds."""
@@ -76,26 +78,27 @@ class StateByState(Search):
         has: it can do all that the other can, by leaving the extra messages undelivered.
         """
         vector = state & self.space.vector_mask
-        if is_new := vector not in self.maximal:
+        if vector not in self.maximal:
             self.maximal[vector] = () if self._is_within_bounds(state) else None
-        elif self.space.model.stops and self.settings.is_target(state):
+        elif self._is_reliable and self.settings.is_target(state):
             self.target, self.maximal[vector] = state, ()
         if (rivals := self.maximal[vector]) is None:
             return False
         for rival in rivals:
             if rival | state == rival:
                 return False
-        if self.states >= self.settings.max_states and self.target is None:
-            if is_new:
-                del self.maximal[vector]
-            raise self.settings.limit_reached()
         if self.subsumption:
             self.maximal[vector] = (state, *[rival for rival in rivals if rival | state != state])
         self.parents[state] = parent
+        self.count_a_state()
+        return True
+
+    def count_a_state(self) -> None:
+        if self.states >= self.settings.max_states and self.target is None:
+            raise self.settings.limit_reached()
         self.states += 1
         if self.states % STATES_BETWEEN_TICKS == 0:
             self.settings.tick(self.states)
-        return True
 
     def path_to(self, wanted: int) -> list[int]:
         """Return the way to a state that was met, or else to the first with this vector."""

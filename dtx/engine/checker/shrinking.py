@@ -7,90 +7,103 @@ single steps. A step that can no longer happen, because its message was never se
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from itertools import combinations
 from typing import NamedTuple
 
 from dtx.engine.checker.moves import Move
 from dtx.engine.checker.scheduling import Choice, SingleSteps
+from dtx.engine.runs.steps import Action
 
 # Counted over all tries, so that a very long run is shrunk only roughly.
-_MOST_STEPS = 300_000
+_MOST_STEPS = 400_000
+_SHORT_ENOUGH_FOR_PAIRS = 40
+
+_Wanted = tuple[int, Action]
+"""An event, and the action to take on it if that is still possible."""
 
 
 class ShrunkRun(NamedTuple):
     """A run, and the state in which it ends."""
 
-    choices: list[Choice]
+    actions: list[Action]
     state: int
 
 
 def shrunk(
-    steps: SingleSteps, choices: list[Choice], fails: Callable[[int], bool], at_the_end: bool
+    steps: SingleSteps, actions: list[Action], fails: Callable[[int], bool], at_the_end: bool = False
 ) -> ShrunkRun:
     """Return a run that fails too, and from which no one step can be left out.
 
     Args:
         steps: What the run was made with.
-        choices: The steps of a run that fails.
+        actions: The steps of a run that fails.
         fails: Says whether a state shows the failure.
         at_the_end: Whether only the last state counts. If not, a run ends where it first fails.
     """
-    best, effort = _replayed(steps, choices, fails, at_the_end), 0
-    assert best is not None
-    is_shrinking = True
-    while is_shrinking and effort < _MOST_STEPS:
+    first = _replayed(steps, [(steps.event_of(a), a) for a in actions], fails, at_the_end)
+    assert first is not None
+    (best, state), effort, is_shrinking = first, 0, True
+    while is_shrinking:
         is_shrinking = False
-        for simpler in _simpler_runs(best.choices):
-            effort += len(simpler)
-            run = _replayed(steps, simpler, fails, at_the_end)
-            if run and _size(run.choices) < _size(best.choices):
-                best, is_shrinking = run, True
-            if is_shrinking or effort >= _MOST_STEPS:
+        for simpler in _simpler_runs(best):
+            if (effort := effort + len(simpler)) > _MOST_STEPS:
                 break
-    return best
+            run = _replayed(steps, simpler, fails, at_the_end)
+            if run and _size(run[0]) < _size(best):
+                (best, state), is_shrinking = run, True
+                break
+    return ShrunkRun([move.action for _, move in best], state)
 
 
 def _size(choices: Sequence[Choice]) -> tuple[int, int]:
     return len(choices), sum(move.crashes + (not move.usual) for _, move in choices)
 
 
-def _simpler_runs(choices: list[Choice]) -> Iterator[list[Choice]]:
-    for event, times in Counter(choice.event for choice in choices).most_common():
+def _simpler_runs(choices: Sequence[Choice]) -> Iterator[list[_Wanted]]:
+    run = [(event, move.action) for event, move in choices]
+    for event, times in Counter(event for event, _ in run).most_common():
         if times > 1:
-            yield [choice for choice in choices if choice.event != event]
-    size = len(choices)
+            yield [step for step in run if step[0] != event]
+    size = len(run)
     while size := size // 2:
-        for start in reversed(range(0, len(choices), size)):
-            yield choices[:start] + choices[start + size :]
+        for start in reversed(range(0, len(run), size)):
+            yield run[:start] + run[start + size :]
     for at, (event, move) in enumerate(choices):
-        if move.action.kind not in ("crash", "partition") and (move.crashes or not move.usual):
-            plain = move._replace(action=replace(move.action, answers=(), crash_after=None, keep=0))
-            yield [*choices[:at], Choice(event, plain), *choices[at + 1 :]]
+        if move.action.kind not in ("crash", "partition") and not move.usual:
+            plain = replace(move.action, answers=(), crash_after=None, keep=0)
+            yield [*run[:at], (event, plain), *run[at + 1 :]]
+    # Some steps can only go together, such as a crash and its restart.
+    for pair in combinations(range(len(run)), 2) if len(run) <= _SHORT_ENOUGH_FOR_PAIRS else ():
+        yield [step for at, step in enumerate(run) if at not in pair]
 
 
 def _replayed(
-    steps: SingleSteps, choices: Sequence[Choice], fails: Callable[[int], bool], at_the_end: bool
-) -> ShrunkRun | None:
-    """Take those of the steps that can happen, and return the run if it fails."""
+    steps: SingleSteps, run: Sequence[_Wanted], fails: Callable[[int], bool], at_the_end: bool
+) -> tuple[list[Choice], int] | None:
+    """Take those of the steps that can happen. If that fails, return them and the last state."""
     state, sent, taken = steps.initial, set(steps.first_events), []
-    for event, wanted in choices:
-        if not at_the_end and fails(state):
-            break
-        move = _closest_move(steps, state, event, wanted) if event < 0 or event in sent else None
-        if move and steps.is_within_bounds(after := steps.after(state, event, move)):
-            if after != state or move.sent:
-                taken.append(Choice(event, move))
-            state = after
+    if not at_the_end and fails(state):
+        return [], state
+    for event, action in run:
+        move = _closest_move(steps, state, event, action) if event < 0 or event in sent else None
+        if move is None or not steps.is_within_bounds(after := steps.after(state, event, move)):
+            continue
+        if after != state or not sent.issuperset(move.sent):
+            taken.append(Choice(event, move))
             sent.update(move.sent)
-    return ShrunkRun(taken, state) if fails(state) else None
+        if after != state and not at_the_end and fails(after):
+            return taken, after
+        state = after
+    return (taken, state) if at_the_end and fails(state) else None
 
 
-def _closest_move(steps: SingleSteps, state: int, event: int, wanted: Move) -> Move | None:
-    if wanted.action.kind in ("crash", "partition"):
+def _closest_move(steps: SingleSteps, state: int, event: int, wanted: Action) -> Move | None:
+    if wanted.kind in ("crash", "partition"):
         faults = steps.faults_between_steps(state)
-        return next((move for _, move in faults if move.action == wanted.action), None)
+        return next((move for _, move in faults if move.action == wanted), None)
     usual, unusual = steps.options(state, event)
-    if usual is None or usual.action.kind != wanted.action.kind:
+    if usual is None or usual.action.kind != wanted.kind:
         return None
-    if usual.action is wanted.action:
+    if usual.action is wanted:
         return usual
-    return next((move for _, move in unusual if move.action == wanted.action), usual)
+    return next((move for _, move in unusual if move.action == wanted), usual)

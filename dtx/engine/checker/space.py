@@ -43,6 +43,7 @@ class Space:
         self.max_ballots = None if model.stops else self.system.topology.ballots
         self.table = MoveTable(assumptions, model, self.messages)
         self.locals = [states.all for states in self.table.local_states]
+        self._appearances = [states.appearances for states in self.table.local_states]
         self._split = Struct(f"<{len(self.sites)}H").unpack
 
     def first_vector(self) -> int:
@@ -74,7 +75,7 @@ class Space:
 
     def appearance(self, state: int) -> Hashable:
         """Return all that any property can see of the sites."""
-        return tuple([local[1:3] for local in self.locals_in(state)])
+        return tuple(map(getitem, self._appearances, self.local_numbers(state)))
 
     def remembering(self, question: Callable[[Sites], bool]) -> Callable[[int], bool]:
         """Turn a question about the sites into one about states, which remembers its answers."""

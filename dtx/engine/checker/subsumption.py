@@ -36,7 +36,8 @@ class SubsumptionSearch(StateByState):
             _, _, state = heappop(heap)
             if state not in (self.maximal[state & space.vector_mask] or ()):
                 continue  # subsumed while it waited
-            for successor in self.reduction.successors(state):
+            self.steps_tried += len(successors := self.reduction.successors(state))
+            for successor in successors:
                 if renaming and successor not in met:
                     successor = renaming.in_standard_order(successor)
                 if successor not in met and self.admit(successor, state):

@@ -1,5 +1,6 @@
 """Calls a protocol's handlers, and makes sure that each answer is true of the Python in them."""
 
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -17,6 +18,7 @@ from dtx.engine.site import SiteState
 from dtx.engine.topology import Topology
 
 _PLAIN = {list, set, dict}
+_REPEATS_FOR_ONE_PATH = 20
 _OUR_CLASSES = (Log, WatchedLog, Message, Record)
 
 
@@ -30,6 +32,7 @@ class Caller:
         self.set_order = SetOrder(outside)
         self._changed_records: dict[tuple[str, SourceLocation | None], None] = {}
         """The kind of each record that was changed in place, with the handler that did so."""
+        self._paths: Counter[object] = Counter()
         self._rechecks = Rechecks(outside)
         self._is_all_shipped = all(map(is_shipped, outside.code))
         for site in topology.roles:
@@ -65,7 +68,7 @@ class Caller:
             )
 
     def react(self, inputs: Inputs, is_image: bool) -> tuple[Reaction, Call]:
-        """Call the handler, twice unless the checker holds this call against another anyway."""
+        """Call the handler, twice unless this call is held against another in some other way."""
         if not is_image:  # nothing has run since the look that followed the last call
             self.look_outside()
         with captured_output() as pieces:
@@ -74,7 +77,7 @@ class Caller:
             failure = self._change_outside(call) or self._rechecks.earlier_failure(call)
             # Any other object may be a constant, which takes a second call to find out.
             is_plain = _PLAIN.issuperset(map(type, call.copied.values()))
-            if not (failure or (is_image and is_plain)):
+            if not (failure or (is_plain and (is_image or self._is_a_known_path(call)))):
                 call, failure = self._repeated(call)
             raw_effects = (
                 call.outputs.raw_effects if failure else self.set_order.raw_effects_of(call)
@@ -88,6 +91,15 @@ class Caller:
         if not call.ran_only_shipped_code and (kind := call.changed_record()):
             self._changed_records[kind, reaction.handler] = None
         return reaction, call
+
+    def _is_a_known_path(self, call: Call) -> bool:
+        """Count this call, and say whether enough others have run the same lines twice.
+
+        It is still made again when the search is over.
+        """
+        path = tuple([(id(code), line) for code, line in call.outputs.lines])
+        self._paths[path] += 1
+        return self._paths[path] > _REPEATS_FOR_ONE_PATH
 
     def _repeated(self, first: Call) -> tuple[Call, Failure | None]:
         if first.outputs.failure:
