@@ -116,7 +116,7 @@ def generated(seed, guessing=False, participants=2, alike=False, noise=0):
         }
         for site, rules in roles.items()
     }
-    for site in ("P1", "P2") if guessing else ():
+    for site in [site for site in ("P1", "P2") if site in tables] if guessing else ():
         if chance.random() < 0.5:
             guess = [("if-suspected", chance.choice(["C", "C", "P1", "P2"])), ("decide", "abort")]
             tables[site][chance.choice(["prepared timeout", "prepared prepare"])] = guess

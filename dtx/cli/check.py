@@ -12,6 +12,7 @@ from dtx.engine.checker.check import MAX_STATES
 from dtx.engine.checker.memory import MAX_MEGABYTES
 from dtx.engine.fault_models import FAULT_MODELS
 
+_BOUNDS = ("crashes", "ballots", "faults_covered", "random_runs")
 _EXITS = {"holds": exits.FINE, "violated": exits.FOUND_SOMETHING, "incomplete": exits.INCOMPLETE}
 
 
@@ -56,7 +57,7 @@ def main(options: Namespace) -> int:
         progress=True,
     )
     shown = ("verdict", "states", "protocol", "participants", "faults", "properties", "notes")
-    facts = {name: getattr(result, name) for name in (*shown, "crashes", "ballots")}
+    facts = {name: getattr(result, name) for name in (*shown, *_BOUNDS)}
     facts |= {"property": result.property, "explanation": "\n".join(result.explanation) or None}
     report(options, str(result), facts, result.trace)
     return _EXITS[result.verdict]

@@ -96,7 +96,7 @@ def test_an_interrupted_check_is_incomplete(monkeypatch):
         raise KeyboardInterrupt
 
     monkeypatch.setattr(progress.ProgressLine, "show", interrupt)
-    result = check("two-phase", 4)
+    result = check("two-phase", 6)
     assert (result.verdict, result.interrupted, result.states) == ("incomplete", True, 1024)
 
 
@@ -118,7 +118,7 @@ def test_a_violation_survives_an_interrupt_while_its_run_is_shortened(monkeypatc
 @pytest.mark.slow
 def test_a_long_check_shows_progress(monkeypatch, capsys):
     monkeypatch.setattr(progress, "_SECONDS_BEFORE_SHOWING", 0)
-    check("two-phase", 4, progress=True)
+    check("two-phase", 6, progress=True)
     assert "Checking safety: 1,024 states so far" in "".join(capsys.readouterr())
 
 

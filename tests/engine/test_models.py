@@ -206,7 +206,7 @@ def test_a_cycle_counts_only_if_every_timer_and_every_choice_gets_its_turn():
             self.side = 0
 
         def on_timeout(self):
-            self.side = 1 - self.side
+            self.side = 0 if self.side else 1
 
     class Gambler(Node):
         def on_timeout(self):
@@ -230,7 +230,14 @@ def test_eventually_with_a_site_that_counts(faults):
 
     done = eventually("done", lambda sites: "done" in sites["A"].log)
     assert verdict(Patient, done, faults=faults) == "holds"
+
+    class Watcher(Ticker):
+        def on_timeout(self):
+            self.ticks = abs(self.ticks) + 1
+
     result = check(Model({"A": Ticker}, [done]), faults=faults)
+    assert result.property == "done" and "counting" not in str(result)  # nothing acts on the count
+    result = check(Model({"A": Watcher}, [done]), faults=faults)
     assert result.property == "done" and "A site is counting" in result.explanation[1]
     # This one does come true, though later than the checker waits.
     late = eventually("late", lambda sites: sites["A"].memory["ticks"] >= 2_000)

@@ -185,7 +185,9 @@ class Counting:
     orders = 0
 
     def on_order(self, message):
-        self.orders += 1
+        self.orders = (
+            abs(self.orders) + 1
+        )  # so that the count is acted on, and the states never end
 
 
 def marker_for(answer, *properties):

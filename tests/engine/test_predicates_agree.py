@@ -32,7 +32,7 @@ def compare(code, participants, faults, conditions, seen, most_states):
     else:
         plain = PlainSearch(code, participants, faults == "crash-restart", to_the_end=True)
     for number, condition in enumerate(conditions):
-        for reductions in (True,) if stops else (True, False):
+        for reductions in (True, False):
             case = (code.name, faults, number, reductions)
             compare_one(system, plain, condition, case, seen)
 
@@ -62,8 +62,11 @@ def compare_one(system, plain, condition, case, seen):
     if result.trace is not None and not isinstance(plain, PlainStopSearch):
         way_in = plain.distance_to(plain.in_fair_cycles(holds).__contains__)
         states = play(system, [step.action for step in result.trace]).states
-        assert states[way_in].sites == states[-1].sites, case
-        assert all(claim.is_pending(system, list(s.sites.values())) for s in states[way_in:]), case
+        # With reductions, states that differ in nothing that matters are one, so a cycle may close
+        # sooner. It is entered no later.
+        assert reductions or states[way_in].sites == states[-1].sites, case
+        cycle = states[min(way_in, len(states) - 1) :]
+        assert all(claim.is_pending(system, list(s.sites.values())) for s in cycle), case
 
 
 def compare_model(seed, faults, seen, most_states):

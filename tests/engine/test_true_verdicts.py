@@ -219,7 +219,7 @@ def test_a_liveness_violation_says_whether_safety_was_left_unfinished(participan
 
 def test_so_does_blocking():
     result = check(
-        "two-phase", 3, faults="fail-stop", properties="agreement,non-blocking", max_states=900
+        "two-phase", 3, faults="fail-stop", properties="agreement,non-blocking", max_states=150
     )
     assert result.property == "non-blocking"
     assert "may also be unsafe" in result.notes[0]

@@ -84,9 +84,10 @@ def test_the_checker_has_seen_whatever_a_seeded_run_comes_to(name, faults):
         return tuple((site.phase, site.decisions, site.memory) for site in sites)
 
     system = System(simulate(name).code, 2)
-    checker = Checker(system, faults, ["error"])
+    checker = Checker(system, faults, ["error"], reductions=False)
     assert checker.run()
-    known = {gist(checker.space.site_states(vector)) for vector in checker.searches[-1].vectors()}
+    reached = checker.explorer.searches[-1]
+    known = {gist(reached.space.site_states(vector)) for vector in reached.vectors()}
     stopped = 0
     for seed in range(60):
         trace = simulate(name, seed=seed, fault_model=faults)
@@ -102,7 +103,7 @@ def test_a_site_that_counts_its_inquiries_is_still_found_blocked():
         tries = 0
 
         def on_timeout(self):
-            self.tries += self.state == "prepared"
+            self.tries = abs(self.tries) + (self.state == "prepared")
             super().on_timeout()
 
     result = check(presumed_abort.PROTOCOL.replace(participant=Counting), 1, faults="fail-stop")

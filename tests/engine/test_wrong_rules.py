@@ -20,12 +20,12 @@ RIGHT = {
         "holds",
         (FORCE_PREPARE, f'print("hm"); import logging; logging.warning("hm"); {FORCE_PREPARE}'),
     ),
-    "counts its retries": ("incomplete", (ASK_ON_TIMEOUT, f"{COUNT}; {ASK_ON_TIMEOUT}")),
+    "counts its retries": ("holds", (ASK_ON_TIMEOUT, f"{COUNT}; {ASK_ON_TIMEOUT}")),
     "backs off": (
         "incomplete",
         (ASK_ON_TIMEOUT, f"{COUNT}; self.tries.bit_count() == 1 and {ASK_ON_TIMEOUT}"),
     ),
-    "logs a duplicate again": ("incomplete", (ACK_AGAIN, f'{ACK_AGAIN}; self.log.force("commit")')),
+    "logs a duplicate again": ("holds", (ACK_AGAIN, f'{ACK_AGAIN}; self.log.force("commit")')),
 }
 
 

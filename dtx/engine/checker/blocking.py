@@ -10,15 +10,14 @@ rounds, as `bounded_liveness.py` does.
 """
 
 from collections import defaultdict
-from collections.abc import Collection, Hashable, Iterable, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Sequence
 from itertools import islice
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 from dtx.engine.checker.assumptions import Assumptions, until_assumptions_hold
 from dtx.engine.checker.bounded_liveness import ROUNDS
 from dtx.engine.checker.local_states import LimitReached
 from dtx.engine.checker.reliable_network import ReliableNetwork
-from dtx.engine.checker.reductions import Reductions
 from dtx.engine.checker.search import Tick
 from dtx.engine.checker.space import Space
 from dtx.engine.fault_models import FaultModel
@@ -41,6 +40,16 @@ class Outlook(NamedTuple):
     """Their only hope lies beyond the states that were searched."""
 
 
+class ReducedSteps(Protocol):
+    """The part of `reductions.py` that is needed here."""
+
+    def fault_free_successors(self, state: int) -> Iterator[int]: ...
+
+    def for_whole_orbits(
+        self, question: Callable[[int], bool], may_differ: bool
+    ) -> Callable[[int], bool]: ...
+
+
 class Blocking:
     """Finds the states in which a liveness property is stuck."""
 
@@ -48,7 +57,7 @@ class Blocking:
         self,
         network: ReliableNetwork,
         goal: LivenessProperty,
-        reductions: Reductions | None = None,
+        reductions: ReducedSteps | None = None,
         tick: Tick = lambda _: None,
     ) -> None:
         """With `reductions`, the states that it is given are those that they leave."""
@@ -58,17 +67,16 @@ class Blocking:
         self._successors = (reductions or network).fault_free_successors
         self._tick = tick
         self._pending: dict[Hashable, bool] = {}
-        self.is_pending = self._is_pending
-        renaming = reductions.renaming if reductions else None
-        if renaming and not goal.treats_sites_alike(self.space.system):
-            self.is_pending = renaming.for_whole_orbits(self._is_pending)
+        self.is_pending: Callable[[int], bool] = self._is_pending
+        if reductions and not goal.treats_sites_alike(self.space.system):
+            self.is_pending = reductions.for_whole_orbits(self._is_pending, may_differ=True)
 
     def outlook(self, states: dict[int, Any]) -> Outlook:
         """Sort out the states of a search, which are given in the order in which it met them."""
         hopeful: set[int] = set()
         ways_out: dict[int, list[int]] = {}
         ways_in = defaultdict(list)
-        # Going backwards, the first step that is tried usually leads to a state known to be hopeful.
+        # Going backwards, the first step tried usually leads to a state known to be hopeful.
         for count, state in enumerate(filter(self.is_pending, reversed(states)), 1):
             ends = []
             for end in self._successors(state):

@@ -4,34 +4,32 @@ Two searches take turns: `delay_bounding.py` and `pct.py`. They follow single ru
 their own, and can be paused while the exhaustive search goes on.
 """
 
-from collections.abc import Callable, Hashable, Iterator, Sequence
 from collections import deque
+from collections.abc import Callable
 from contextlib import suppress
-from functools import cache, partial
+from functools import partial
 from itertools import islice
 from typing import TypeVar
 
-from dtx.engine.checker.assumptions import Assumptions, WrongAssumption, until_assumptions_hold
-from dtx.engine.checker.blocking import blocked_after
-from dtx.engine.checker.bounded_liveness import MOST_REPEATS_SO_FAR, stuck_after
+from dtx.engine.checker.assumptions import Assumptions, WrongAssumption
 from dtx.engine.checker.delay_bounding import DelayBounding
-from dtx.engine.checker.local_states import LimitReached
+from dtx.engine.checker.local_states import BITS, LimitReached
 from dtx.engine.checker.pct import RandomRuns
-from dtx.engine.checker.stuck_runs import StuckRuns
 from dtx.engine.checker.scheduling import History, SingleSteps, actions_in
 from dtx.engine.checker.shrinking import shrunk
-from dtx.engine.checker.space import BITS, Space
+from dtx.engine.checker.space import Space
+from dtx.engine.checker.stuck_runs import StuckRuns
 from dtx.engine.fault_models import FaultModel
 from dtx.engine.properties.kinds import LivenessProperty, ReachabilityProperty
 from dtx.engine.properties.property_set import PropertySet
 from dtx.engine.runs.run import NodeRun
 from dtx.engine.runs.steps import Action
 
+MAX_CONFIGURATIONS = 200_000
 # Steps of the random runs for each configuration of delay bounding. A step is the cheaper.
 RANDOM_STEPS = 3
-_MOST_LOCAL_STATES = (1 << BITS) - 2_000  # with room for the moves of one handler
+_MOST_LOCAL_STATES = 1 << BITS
 _STEPS_BETWEEN_TICKS = 1_024
-_RUNS_TO_JUDGE = 30
 
 Answer = TypeVar("Answer")
 
@@ -51,48 +49,49 @@ class BugFinder:
         properties: PropertySet,
         model: FaultModel,
         start: NodeRun,
+        max_states: int,
         tick: Callable[[str, int], None],
     ) -> None:
-        self._properties, self._model, self._start, self._tick = properties, model, start, tick
+        """With a `max_states` of 0, it tries nothing."""
+        self.model, self._properties, self._start, self._tick = model, properties, start, tick
+        self._most = min(max_states, MAX_CONFIGURATIONS)
+        self._budget = 0
         self._assumptions = Assumptions(properties.system, properties.predicates)
         self._searches: _BoundedSearches | None = None
 
-    @property
-    def faults_covered(self) -> int | None:
-        return self._searches.delay_bounding.faults_covered if self._searches else None
-
-    @property
-    def random_runs(self) -> int:
-        return self._searches.random_runs.runs if self._searches else 0
+    def coverage(self) -> tuple[int | None, int]:
+        """Return up to how many faults every run was tried, and the number of random runs."""
+        if self._searches is None:
+            return None, 0
+        return self._searches.delay_bounding.faults_covered, self._searches.random_runs.runs
 
     def unsafe_run(self, budget: int) -> list[Action] | None:
         """Search on until delay bounding has had this many configurations in all."""
-        return self._with_searches(budget, lambda searches: searches.unsafe_run())
+        return self._after_searching(budget, _BoundedSearches.unsafe_run)
 
-    def stuck_run(self, goal: LivenessProperty, budget: int) -> tuple[list[Action], int] | None:
+    def stuck_run(self, goal: LivenessProperty) -> tuple[list[Action], int] | None:
         """Return a run after which the property stays pending, and the rounds waited in vain."""
-        return self._with_searches(budget, lambda searches: searches.stuck_run(goal))
+        return self._after_searching(0, lambda searches: searches.stuck_run(goal))
 
-    def has_seen(self, goal: ReachabilityProperty, budget: int) -> bool:
-        return bool(self._with_searches(budget, lambda searches: searches.has_seen(goal)))
+    def has_seen(self, goal: ReachabilityProperty) -> bool:
+        return bool(self._after_searching(0, lambda searches: searches.has_seen(goal)))
 
-    def _with_searches(
+    def _after_searching(
         self, budget: int, question: Callable[["_BoundedSearches"], Answer]
-    ) -> Answer:
-        def ask() -> Answer:
-            # They are put back only if no assumption of theirs is given up.
-            searches = self._searches or _BoundedSearches(
-                Space(self._assumptions, self._model), self._properties, self._start, self._tick
-            )
-            self._searches = searches
+    ) -> Answer | None:
+        while self._most:
+            self._budget = max(self._budget, min(budget, self._most))
             try:
-                searches.go_on(budget)
-                return question(searches)
+                if self._searches is None:
+                    space = Space(self._assumptions, self.model)
+                    self._searches = _BoundedSearches(
+                        space, self._properties, self._start, self._tick
+                    )
+                self._searches.go_on(self._budget)
+                return question(self._searches)
             except WrongAssumption:
                 self._searches = None
-                raise
-
-        return until_assumptions_hold(ask)
+        return None
 
 
 class _BoundedSearches:
@@ -110,7 +109,9 @@ class _BoundedSearches:
         self.steps = SingleSteps(space, start)
         self.delay_bounding = DelayBounding(self.steps, self._visit)
         self.random_runs = RandomRuns(self.steps, self._visit)
-        self._is_unsafe = space.remembering(lambda sites: properties.first_broken(sites) is not None)
+        self._is_unsafe = space.remembering(
+            lambda sites: properties.first_broken(sites) is not None
+        )
         self._searches = [(self.delay_bounding.run(), 1), (self.random_runs.run(), RANDOM_STEPS)]
         self._spent = 0
         self._unsafe: _UnsafeState | None = None
@@ -132,8 +133,10 @@ class _BoundedSearches:
     def unsafe_run(self) -> list[Action] | None:
         if self._unsafe is None:
             return None
-        run = shrunk(self.steps, actions_in(self._unsafe.history), self._is_unsafe)
-        return self.space.real_actions(self._start, run.actions)
+        actions = actions_in(self._unsafe.history)
+        with suppress(LimitReached):
+            actions = shrunk(self.steps, actions, self._is_unsafe).actions
+        return self.space.real_actions(self._start, actions)
 
     def has_seen(self, goal: ReachabilityProperty) -> bool:
         is_satisfied = self.space.remembering(partial(goal.is_satisfied, self.space.system))

@@ -5,7 +5,6 @@ state, the kinds of record in its log, and what the properties can see. Which si
 which outline makes no difference among sites that run one class.
 """
 
-from collections.abc import Hashable
 from functools import cache
 from heapq import heappop, heappush
 from itertools import count
@@ -14,8 +13,8 @@ from typing import NamedTuple
 from dtx.engine.checker.scheduling import History
 from dtx.engine.checker.space import Space
 
-# Turns go mostly to prefixes that are short, have few crashes, and leave the outcome open. There are
-# few of those, and most can still go wrong from them.
+# Turns go mostly to prefixes that are short, have few crashes, and leave the outcome open. There
+# are few of those, and most can still go wrong from them.
 _COST_OF_A_CRASH = 4
 _COST_OF_A_DECISION = 3
 
@@ -41,7 +40,7 @@ class Corpus:
         self._turns: list[tuple[int, int, Outline]] = []
         """A heap of how much each outline has had, and its place in the order of discovery."""
         self._order = count()
-        self._numbers: dict[Hashable, int] = {}
+        self._numbers: dict[object, int] = {}
         self._outline_of_a_site = cache(self._find_outline_of_a_site)
 
     def outline_of(self, state: int) -> Outline:
@@ -67,7 +66,9 @@ class Corpus:
     def _cost(self, prefix: Prefix) -> int:
         decided = sum(bool(local.state.decisions) for local in self.space.locals_in(prefix.state))
         return int(
-            _COST_OF_A_CRASH**prefix.crashes * (1 + _COST_OF_A_DECISION * decided) * (1 + prefix.length)
+            _COST_OF_A_CRASH**prefix.crashes
+            * (1 + _COST_OF_A_DECISION * decided)
+            * (1 + prefix.length)
         )
 
     def _find_outline_of_a_site(self, site: int, number: int) -> int:

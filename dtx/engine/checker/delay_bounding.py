@@ -20,6 +20,7 @@ from collections.abc import Generator, Iterator
 from itertools import count, islice
 from typing import NamedTuple
 
+from dtx.engine.checker.local_states import LimitReached
 from dtx.engine.checker.messages import set_bits
 from dtx.engine.checker.moves import Move
 from dtx.engine.checker.rounds import rounds_from, situations_in
@@ -29,6 +30,7 @@ ROUNDS_OF_AN_OUTAGE = 1_200
 ROUNDS_WITH_NO_OUTAGE = 64
 _REPEATS_BEFORE_WAITING = 2
 _MOST_FAULTS_IN_ONE_STEP = 2
+_MOST_IN_FLIGHT = 500
 _WAITED_ENOUGH = -1
 
 
@@ -85,6 +87,8 @@ class DelayBounding:
             here, history = reached = work.pop()
             if here in self._met:
                 continue
+            if len(here.queue) > _MOST_IN_FLIGHT:
+                raise LimitReached("the messages keep multiplying")
             self._met.add(here)
             yield
             if not self._visit(here.state, history):
@@ -106,7 +110,9 @@ class DelayBounding:
         move = self.steps.options(here.state, event, here.cut_off).usual
         return self._after(rest, history, event, move) if move else [(rest, history)]
 
-    def _after(self, here: Configuration, history: History, event: int, move: Move) -> list[Reached]:
+    def _after(
+        self, here: Configuration, history: History, event: int, move: Move
+    ) -> list[Reached]:
         state, history = self.steps.after(here.state, event, move), (history, move.action)
         queue = here.queue + move.sent
         if not move.crashes:
@@ -162,6 +168,8 @@ class DelayBounding:
             if usual and cost == 1:
                 yield from ((each, history) for each in self._postponed(here, rest, event))
         if cost == 1:
+            for message in self.steps.arrived if history is None else ():
+                yield here._replace(late=tuple(sorted({*here.late, message}))), history
             for event, move in self.steps.faults_between_steps(here.state):
                 yield from self._after(here, history, event, move)
             for site in self.steps.sites_in(here.state, "up") if self._is_lossy else ():

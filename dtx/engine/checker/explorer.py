@@ -8,8 +8,8 @@ from typing import NamedTuple
 from dtx.core.errors import counted
 from dtx.engine.checker.local_states import MAX_LOCAL_STATES, LimitReached
 from dtx.engine.checker.reductions import Reductions
-from dtx.engine.checker.search import Search, SearchSettings
 from dtx.engine.checker.scheduling import SingleSteps
+from dtx.engine.checker.search import STATES_BETWEEN_TICKS, Search, SearchSettings
 from dtx.engine.checker.shrinking import shrunk
 from dtx.engine.runs.steps import Action
 
@@ -18,6 +18,15 @@ STATES_FOR_REPEATS = 20_000
 LOCAL_STATES_FOR_REPEATS = 250
 _STATES_BEFORE_GIVING_UP = 100_000
 _HOPELESS = 20
+# Roughly how the costs compare.
+_STATES_FOR_A_HANDLER_CALL, _STEPS_FOR_A_STATE = 8, 8
+
+
+class FoundRun(NamedTuple):
+    """A run to a target."""
+
+    actions: list[Action]
+    is_shortest: bool
 
 
 class Nearest(NamedTuple):
@@ -36,45 +45,51 @@ class Explorer:
         max_states: int,
         gives_up_on_repeats: bool,
         tick: Callable[[str, int], None],
+        on_work: Callable[[int], None],
     ) -> None:
+        """`on_work` is told of the work on safety as it is done, counted in states."""
         self.reductions, self.space = reductions, reductions.space
         self.max_states, self.gives_up_on_repeats = max_states, gives_up_on_repeats
-        self.ballots = self.space.max_ballots
         self.searches: list[Search] = []
-        """The searches for a bad state, each with a looser bound on repeats."""
+        """The last searches for a bad state, each with a looser bound on repeats."""
         self.gaps: list[str] = []
         """Why the search was not exhaustive."""
-        self.shortest = True
-        self._tick = tick
+        self._tick, self._on_work = tick, on_work
+        self.space.table.on_new_behaviour = partial(on_work, _STATES_FOR_A_HANDLER_CALL)
 
-    def runs_to(self, is_target: Callable[[int], bool]) -> Iterator[list[Action]]:
-        """Yield ever shorter runs to a target, if there is one."""
-        is_reduced = self.reductions.are_wanted
+    def explore(self, is_target: Callable[[int], bool]) -> Search | None:
+        """Visit every state within the bounds. Return the search if it has found a target."""
         try:
-            search = self._explore(self.reductions.for_whole_orbits(is_target))
-            if search.target is None:
-                return
-            yield (actions := search.actions_to(search.target))
-            if not (is_reduced or search.too_repetitive):
-                return
+            search = self._with_more_and_more_repeats(self.reductions.for_whole_orbits(is_target))
         except LimitReached as limit:
             self.gaps.append(str(limit))
-            return
-        self.shortest = False
-        if not self.space.model.stops:  # that search goes deep first, so its runs are long
-            steps = SingleSteps(self.space, self.reductions.start)
-            with suppress(LimitReached):
-                yield (actions := shrunk(steps, actions, is_target).actions)
-        if nearest := self.nearest_unsafe(is_target, len(actions), self.max_states):
-            yield nearest.actions
+            return None
+        return None if search.target is None else search
 
-    def nearest_unsafe(
+    def ever_shorter_runs(
+        self, search: Search, is_target: Callable[[int], bool]
+    ) -> Iterator[FoundRun]:
+        """Yield the run that a search has found, and then any shorter."""
+        assert search.target is not None
+        actions = search.actions_to(search.target)
+        is_shortest = not (self.reductions.are_wanted or search.too_repetitive)
+        yield FoundRun(actions, is_shortest)
+        if is_shortest:
+            return
+        if not self.space.model.stops:  # that search goes deep first, so its runs are long
+            with suppress(LimitReached):
+                steps = SingleSteps(self.space, self.reductions.start)
+                yield FoundRun(actions := shrunk(steps, actions, is_target).actions, False)
+        yield from self.shortest_run(is_target, len(actions), self.max_states)
+
+    def shortest_run(
         self, is_unsafe: Callable[[int], bool], known_steps: int, budget: int
-    ) -> Nearest | None:
-        """Do what `nearest` does, for a property that may treat the sites unequally."""
+    ) -> Iterator[FoundRun]:
+        """Yield a shortest run to an unsafe state, if `nearest` finds one."""
         if self.space.model.stops:  # only there does the search for a shortest run use symmetry
             is_unsafe = self.reductions.for_whole_orbits(is_unsafe)
-        return self.nearest(is_unsafe, known_steps, budget)
+        if nearest := self.nearest(is_unsafe, known_steps, budget):
+            yield FoundRun(nearest.actions, True)
 
     def nearest(
         self, is_target: Callable[[int], bool], known_steps: int = 0, budget: int = 0
@@ -85,9 +100,9 @@ class Explorer:
             is_target: Says whether a state is one.
             known_steps: The length of a run that is short already. The search gives up early if, at
                 the rate at which it grows, it has no hope of getting that far.
-            budget: How many states it may visit, if the check's own limit is not lower.
+            budget: How many states it may visit, if that is below the check's own limit.
         """
-        self.shortest, budget = False, min(budget or self.max_states, self.max_states)
+        budget = min(budget or self.max_states, self.max_states)
 
         def tick(states: int) -> None:
             self._tick("Finding the shortest run", states)
@@ -95,17 +110,15 @@ class Explorer:
             if may_give_up and search.states_needed_for(known_steps) > _HOPELESS * budget:
                 raise LimitReached
 
-        search = self.reductions.shortest_search(
-            SearchSettings(is_target, budget, None, self.ballots, tick)
-        )
+        settings = SearchSettings(is_target, budget, None, self.space.max_ballots, tick)
+        search = self.reductions.shortest_search(settings)
         with suppress(LimitReached):
             search.run()
         if search.target is None:
             return None
-        self.shortest = True
         return Nearest(search.target, search.actions_to(search.target))
 
-    def _explore(self, is_target: Callable[[int], bool]) -> Search:
+    def _with_more_and_more_repeats(self, is_target: Callable[[int], bool]) -> Search:
         """Search with sites repeating themselves once, twice, four times, until none would more."""
         # Each ballot looks like a repeat of the last, and is no reason to give up.
         budget, repeats = self.max_states, self.space.system.topology.ballots or 1
@@ -129,10 +142,13 @@ class Explorer:
         return search
 
     def _search_safety(self, is_target: Callable[[int], bool], budget: int, repeats: int) -> Search:
-        tick = partial(self._tick, "Checking safety")
-        search = self.reductions.smallest_search(
-            SearchSettings(is_target, budget, repeats, self.ballots, tick)
-        )
+        def tick(states: int) -> None:
+            self._tick("Checking safety", states)
+            steps, search.steps_tried = search.steps_tried, 0
+            self._on_work(max(STATES_BETWEEN_TICKS, steps // _STEPS_FOR_A_STATE))
+
+        settings = SearchSettings(is_target, budget, repeats, self.space.max_ballots, tick)
+        search = self.reductions.smallest_search(settings)
         self.searches[:] = [*self.searches[-1:], search]
         search.run()
         return search

@@ -4,7 +4,7 @@ A stop or a split changes nothing for a site that is receiving a message. The me
 lose can just as well stay in flight, and be lost later. So the fault commutes with such steps, and
 is tried only where it could first be noticed:
 
-- where it leaves nothing in flight, with any faults that are still allowed, so that timers can fire;
+- where it leaves nothing in flight, with any stops that are still allowed, so that timers fire;
 - where a handler is about to ask whom it suspects;
 - everywhere, if it is a stop that a predicate can see.
 

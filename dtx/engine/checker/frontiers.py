@@ -3,20 +3,26 @@
 A frontier is all the states at one distance from the start. NumPy makes every move in all of
 them, sorts the results, and drops those that have been met. Unless a predicate is checked, only one
 state for each set of observations (see `space.py`) is tested for being a target.
+
+While one batch of a large frontier is expanded on another core, this one learns the moves of the
+next. NumPy lets go of Python's lock, and the result does not depend on which finishes first.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
+from typing import Any, TypeVar
 
 import numpy
 from numpy.typing import NDArray
 
 from dtx.engine.checker.lossy_network import LossyNetwork
-from dtx.engine.checker.move_tables import MoveTables, Numbers
+from dtx.engine.checker.move_tables import Jumps, MoveTables, Numbers
 from dtx.engine.checker.packing import (
     Packing,
     Rows,
+    RowSet,
     distinct,
-    find,
     keys_of,
     numbers_of,
     rows_of,
@@ -26,7 +32,9 @@ from dtx.engine.checker.packing import (
 from dtx.engine.checker.search import Search, SearchSettings
 from dtx.engine.runs.steps import Action
 
-_STATES_AT_ONCE = 50_000  # their successors then fit in a few megabytes
+_STATES_AT_ONCE = 25_000  # their successors then fit in a core's cache
+
+Result = TypeVar("Result")
 
 
 class Frontiers(Search):
@@ -37,38 +45,42 @@ class Frontiers(Search):
         self._network = network
         self._packing = Packing()
         self._views = [MoveTables(network, site, self._packing) for site in self.space.sites]
-        self._frontiers: list[Rows] = []
-        self._met = rows_of([], 1)
+        self._frontiers: list[list[Rows]] = []
+        """Each in the batches in which it was expanded."""
         self._harmless_observations: set[int] = set()
 
     def run(self) -> None:
-        fresh = self._row_of(self._network.initial)
-        while len(fresh):
-            self._note_as_met(fresh)
-            self._frontiers.append(fresh[:0])
-            found = []
-            for batch in _batches(fresh):
-                views = [views.look_up(batch) for views in self._views]
-                kept = self._admit(batch, views)
-                self._frontiers[-1] = self._joined([self._frontiers[-1], batch[kept]])
-                if self.target is not None:
-                    return
-                self.settings.tick(self.states)
-                successors = distinct(self._successors(batch[kept], [v[kept] for v in views]))
-                found.append(self._not_met(successors))
-            fresh = distinct(self._joined(found))
+        fresh, met = self._row_of(self._network.initial), RowSet()
+        with ThreadPoolExecutor(max_workers=1) as other_core:
+            while len(fresh):
+                start = other_core.submit if len(fresh) > _STATES_AT_ONCE else None
+                noted = _begun(start, met.add, fresh)
+                self._frontiers.append([fresh[:0]])
+                found = []
+                for batch in _batches(fresh):
+                    views = [tables.look_up(batch) for tables in self._views]
+                    if not (kept := self._admit(batch, views)).all():
+                        batch, views = batch[kept], [numbers[kept] for numbers in views]
+                    self._frontiers[-1].append(batch)
+                    if self.target is not None:
+                        return
+                    self.settings.tick(self.states)
+                    found.append(_begun(start, _successors, *self._work_on(batch, views)))
+                noted()
+                fresh = met.missing(distinct(self._joined([result() for result in found])))
 
     def vectors(self) -> Iterable[int]:
-        vectors = (distinct(self._vectors_of(frontier)) for frontier in self._frontiers)
+        frontiers = map(self._joined, self._frontiers)
+        vectors = (distinct(self._vectors_of(frontier)) for frontier in frontiers)
         return dict.fromkeys(vector for rows in vectors for vector in self._packing.unpack(rows))
 
     def actions_to(self, vector: int) -> list[Action]:
         """No state remembers its parent. One is found again in each earlier frontier."""
-        wanted = keys_of(self._row_of(vector))
-        ends = (each[keys_of(self._vectors_of(each)) == wanted] for each in self._frontiers)
+        wanted, frontiers = keys_of(self._row_of(vector)), list(map(self._joined, self._frontiers))
+        ends = (each[keys_of(self._vectors_of(each)) == wanted] for each in frontiers)
         distance, states = next((n, states) for n, states in enumerate(ends) if len(states))
         path = self._packing.unpack(states[:1])
-        for earlier in reversed(self._frontiers[:distance]):
+        for earlier in reversed(frontiers[:distance]):
             path.append(self._parent_of(path[-1], earlier))
         return self._network.actions_along(path[::-1])
 
@@ -78,7 +90,9 @@ class Frontiers(Search):
         ballots, repeats, observations = self._facts(views)
         kept = ballots <= (max_ballots or ballots)
         self.ran_out_of_ballots |= not kept.all()
-        self._look_for_a_target(batch[kept], observations[kept])
+        self._look_for_a_target(
+            *((batch, observations) if kept.all() else (batch[kept], observations[kept]))
+        )
         if self.target is None and max_repeats is not None:
             self.too_repetitive |= bool((repeats[kept] > max_repeats).any())
             kept &= repeats <= max_repeats
@@ -115,27 +129,18 @@ class Frontiers(Search):
                     self.target = vector
                 self._harmless_observations.add(observed)
 
-    def _successors(self, states: Rows, views: list[Numbers]) -> Rows:
-        sites = zip(self._views, views, strict=True)
-        return self._joined([site.successors(states, numbers) for site, numbers in sites])
+    def _work_on(self, states: Rows, views: list[Numbers]) -> tuple[Rows, list[Jumps]]:
+        jumps = [tables.jumps(numbers) for tables, numbers in zip(self._views, views, strict=True)]
+        return widened(states, self._packing.words), jumps
 
     def _parent_of(self, state: int, states: Rows) -> int:
         """Halves the states until one is left that leads to it."""
         while len(states) > 1:
             some = states[: min(len(states) // 2, _STATES_AT_ONCE)]
-            successors = self._successors(some, [views.look_up(some) for views in self._views])
-            leads_there = (keys_of(successors) == keys_of(self._row_of(state))).any()
+            work = self._work_on(some, [tables.look_up(some) for tables in self._views])
+            leads_there = (keys_of(_successors(*work)) == keys_of(self._row_of(state))).any()
             states = some if leads_there else states[len(some) :]
         return self._packing.unpack(states)[0]
-
-    def _note_as_met(self, states: Rows) -> None:
-        self._met = self._joined([self._met, states]).copy()
-        keys_of(self._met).sort(kind="stable")  # which merges two sorted runs quickly
-
-    def _not_met(self, states: Rows) -> Rows:
-        if self._met.shape[1] != states.shape[1]:
-            self._note_as_met(states[:0])
-        return states[find(states, self._met)[1]]
 
     def _vectors_of(self, states: Rows) -> Rows:
         mask = self._row_of(self.space.vector_mask & self._packing.used)
@@ -150,3 +155,18 @@ class Frontiers(Search):
 
 def _batches(states: Rows) -> Iterator[Rows]:
     return (states[at : at + _STATES_AT_ONCE] for at in range(0, len(states), _STATES_AT_ONCE))
+
+
+def _successors(states: Rows, jumps: list[Jumps]) -> Rows:
+    return distinct(numpy.concatenate([site.made_in(states) for site in jumps]))
+
+
+def _begun(
+    start: Callable[..., Future[Result]] | None, work: Callable[..., Result], *arguments: Any
+) -> Callable[[], Result]:
+    """Begin the work on another core, or else do it here. Return a way to get its result."""
+    if start:
+        with suppress(RuntimeError):  # there are no threads in a browser
+            return start(work, *arguments).result
+    result = work(*arguments)
+    return lambda: result

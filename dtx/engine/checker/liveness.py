@@ -173,7 +173,9 @@ class FairSuffix:
 
     def _step(self, point: Point, site: int, message: int | None) -> Iterator[tuple[Point, Action]]:
         ways = {
-            Point(self.space.after(point.vector, site, move), point.in_flight + move.sent): move.action
+            Point(
+                self.space.after(point.vector, site, move), point.in_flight + move.sent
+            ): move.action
             for move in self.space.moves_on(point.vector, site, message)
             if move.fault_free
         }

@@ -10,7 +10,7 @@ from dtx.engine.checker.blocking import Blocking
 from dtx.engine.checker.bounded_liveness import MOST_REPEATS_SO_FAR, ROUNDS, BoundedLiveness
 from dtx.engine.checker.breadth_first import BreadthFirst
 from dtx.engine.checker.cycle_filter import CycleFilter
-from dtx.engine.checker.explorer import Explorer
+from dtx.engine.checker.explorer import Explorer, FoundRun
 from dtx.engine.checker.fault_postponement import may_never_fall_quiet
 from dtx.engine.checker.liveness import FairSuffix, KnownTurns, Point
 from dtx.engine.checker.rounds import turns_from
@@ -30,6 +30,7 @@ class StuckRun(NamedTuple):
     actions: list[Action]
     rounds_waited: int
     """For how many further rounds it was followed. 0 if it ends in a fair cycle."""
+    is_shortest: bool
 
 
 class LivenessSearch:
@@ -50,7 +51,9 @@ class LivenessSearch:
             return
         if self._cycle_filter:
             is_pending = FairSuffix(self.space, goal).is_pending_at
-            pending = list(filter(explorer.reductions.for_whole_orbits(is_pending), reached.samples()))
+            pending = list(
+                filter(explorer.reductions.for_whole_orbits(is_pending), reached.samples())
+            )
             if not any(map(self._cycle_filter.is_possible, pending)) and not (
                 reached.ran_out_of_ballots and self._may_need_endless_ballots(goal, pending)
             ):
@@ -106,26 +109,28 @@ class LivenessSearch:
             return is_early and bounded.runs_out(Point(vector))
 
         vector = None
-        for actions, vector in self._ways_to(vectors(), entrances.__contains__):
+        for (actions, is_shortest), vector in self._ways_to(vectors(), entrances.__contains__):
             way_in, cycle, point = entrances[vector]
-            yield StuckRun([*actions, Action("drop"), *way_in, *suffix.once_round(cycle, point)], 0)
+            once_round = suffix.once_round(cycle, point)
+            yield StuckRun([*actions, Action("drop"), *way_in, *once_round], 0, is_shortest)
         if vector is not None or suffix.complete:
             return
-        for actions, vector in self._ways_to(vectors(), outlasts_the_bound):
+        for (actions, is_shortest), vector in self._ways_to(vectors(), outlasts_the_bound):
             waiting = bounded.first_rounds(Point(vector))
-            yield StuckRun([*actions, Action("drop"), *waiting], bounded.rounds)
+            yield StuckRun([*actions, Action("drop"), *waiting], bounded.rounds, is_shortest)
         if vector is None and not explorer.gaps:
             explorer.gaps.append(f"{goal.name} could not be followed to the end")
 
     def _ways_to(
         self, vectors: Iterable[int], is_stuck: Callable[[int], bool]
-    ) -> Iterator[tuple[list[Action], int]]:
+    ) -> Iterator[tuple[FoundRun, int]]:
         """If one of the vectors is stuck, yield a run to it, and then a shortest run to any."""
         vector = next(filter(is_stuck, islice(vectors, self._most_points)), None)
         if vector is not None:
-            yield self.explorer.searches[-1].actions_to(vector), vector
-            if nearest := self.explorer.nearest(is_stuck):
-                yield nearest.actions, nearest.state & self.space.vector_mask
+            yield FoundRun(self.explorer.searches[-1].actions_to(vector), False), vector
+            mask = self.space.vector_mask
+            if nearest := self.explorer.nearest(lambda state: is_stuck(state & mask)):
+                yield FoundRun(nearest.actions, True), nearest.state & mask
 
     def _blocked_runs(self, goal: LivenessProperty) -> Iterator[StuckRun]:
         explorer, reached = self.explorer, self.explorer.searches[-1]
@@ -154,9 +159,10 @@ class LivenessSearch:
                 is_likely = plain.is_pending(state) and renaming.signature(state) in signatures
                 return is_likely and plain.rounds_stuck(state) is not None
 
-        def with_one_round(actions: list[Action]) -> StuckRun:
-            return StuckRun(actions + plain.one_round(network.state_after(actions)), rounds)
+        def with_one_round(actions: list[Action], is_shortest: bool) -> StuckRun:
+            one_round = plain.one_round(network.state_after(actions))
+            return StuckRun(actions + one_round, rounds, is_shortest)
 
-        yield with_one_round(reached.actions_to(state))
+        yield with_one_round(reached.actions_to(state), not reductions.are_wanted)
         if reductions.are_wanted and (nearest := explorer.nearest(is_stuck)):
-            yield with_one_round(nearest.actions)
+            yield with_one_round(nearest.actions, True)

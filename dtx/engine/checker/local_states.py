@@ -15,6 +15,8 @@ from dtx.engine.checker.repeats import RepeatCounter
 from dtx.engine.fault_models import FaultModel
 from dtx.engine.site import SiteState
 
+BITS = 16
+"""For the number of one site's state."""
 MAX_LOCAL_STATES = 30_000
 # Past this, a class has a log that grows without end, and it would get members without end.
 _MOST_RECORDS_MORE = 8
@@ -128,9 +130,15 @@ class LocalStates:
         return number
 
     def _add(self, state: SiteState, parent: int | None) -> int:
+        if len(self.all) >> BITS:
+            raise LimitReached(f"{self._name} alone has over {len(self.all):,} different states")
         seen = self._system.conventions.observation_of(state, self._site == 0)
         observation = self._observations.setdefault(seen, 1 << len(self._observations))
-        read = self._variables.seen_by_predicates(self._site, state) if self._variables else state
+        read: Hashable = None
+        if self._assumptions.predicates:
+            read = (
+                self._variables.seen_by_predicates(self._site, state) if self._variables else state
+            )
         readings = self._readings.setdefault(read, len(self._readings))
         appearance = self._appearances.setdefault((observation, readings), len(self._appearances))
         self.appearances.append(appearance)

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy
 from numpy.typing import NDArray
 
+from dtx.engine.checker.local_states import BITS
 from dtx.engine.checker.lossy_network import LossyNetwork
 from dtx.engine.checker.packing import Packing, Rows, distinct, find, keys_of, rows_of, widened
-from dtx.engine.checker.space import BITS
 
 Numbers = NDArray[numpy.intp]
 
@@ -20,6 +20,27 @@ class _TableRow(NamedTuple):
     local: int
     first_jump: int
     jumps: int
+
+
+class Jumps(NamedTuple):
+    """What one site can do in each of some states."""
+
+    views: Numbers
+    table: Numbers
+    flips: Rows
+    sends: Rows
+
+    def made_in(self, states: Rows) -> Rows:
+        """Return the successors. This runs no Python for each state, and changes nothing."""
+        words = states.shape[1]
+        firsts, counts = self.table[:, 1].take(self.views), self.table[:, 2].take(self.views)
+        # Each state is repeated once for each of its jumps, which lie in a row in the tables.
+        ends = counts.cumsum()
+        jumps = (firsts - (ends - counts)).repeat(counts) + numpy.arange(counts.sum())
+        found = states.repeat(counts, axis=0)
+        found ^= widened(self.flips, words).take(jumps, axis=0)
+        found |= widened(self.sends, words).take(jumps, axis=0)
+        return found
 
 
 class MoveTables:
@@ -46,16 +67,9 @@ class MoveTables:
     def locals(self, numbers: Numbers) -> Numbers:
         return self._table[:, 0].take(numbers)
 
-    def successors(self, states: Rows, numbers: Numbers) -> Rows:
-        words = self._packing.words
-        firsts, counts = self._table[:, 1].take(numbers), self._table[:, 2].take(numbers)
-        # Each state is repeated once for each of its jumps, which lie in a row in the tables.
-        ends = counts.cumsum()
-        jumps = (firsts - (ends - counts)).repeat(counts) + numpy.arange(counts.sum())
-        found = widened(states, words).repeat(counts, axis=0)
-        found ^= widened(self._flips, words).take(jumps, axis=0)
-        found |= widened(self._sends, words).take(jumps, axis=0)
-        return found
+    def jumps(self, numbers: Numbers) -> Jumps:
+        """Return the jumps of these views. They stay good when the tables grow."""
+        return Jumps(numbers, self._table, self._flips, self._sends)
 
     def _add(self, views: Rows) -> None:
         network, site, packing = self._network, self._site, self._packing

@@ -97,7 +97,9 @@ class MoveTable:
             states = self.local_states[site]
             if len(states.all) > self.max_local_states:
                 name = self.system.sites[site]
-                raise LimitReached(f"{name} alone has over {self.max_local_states:,} different states")
+                raise LimitReached(
+                    f"{name} alone has over {self.max_local_states:,} different states"
+                )
             state = states.all[local].state
             moves = self.known[stimulus] = self._moves_from(stimulus, state, is_image)
             self._events_tried[site, local].append(message)
@@ -159,7 +161,10 @@ class MoveTable:
             self._note_reads(site, behaviour)
         moves = []
         for plan in plans:
-            memory, phase = behaviour.memory_after(plan.number, state.memory), plan.reaction.after[0]
+            memory, phase = (
+                behaviour.memory_after(plan.number, state.memory),
+                plan.reaction.after[0],
+            )
             end = local
             if plan.lasting or memory is not state.memory or phase != state.phase:
                 after = SiteState(phase, memory, *state.after(plan.lasting)[2:])

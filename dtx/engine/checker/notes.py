@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from dtx.core.errors import counted, listed
+from dtx.engine.fault_models import FaultModel
 from dtx.engine.properties.predicates import Predicate
 from dtx.engine.properties.property_set import PropertySet
 
@@ -38,3 +39,16 @@ def assumptions_where_sites_stop(properties: PropertySet, needs_quorum: bool) ->
             f"Here a site that stops or is cut off never comes back, so {listed(names)} had to "
             "come true only in the runs with no such fault."
         )
+
+
+def what_is_a_fault(model: FaultModel) -> str:
+    """Return the note that says what a verdict's number of faults counts."""
+    faults = ["a crash, however long it lasts"] if model.restarts else []
+    if model.stops:
+        faults += ["a site that stops"] if model.crashes else []
+        faults += ["a split"] if model.splits else []
+        faults += ["a message or a timer that goes later than its turn"]
+    else:
+        faults += ["a site that is cut off for a time", "a message that is lost, late or repeated"]
+        faults += ["a timer that fires early", "a wrong suspicion"]
+    return f"Each of these counts as one fault: {'; '.join(faults)}; a no vote or another choice."

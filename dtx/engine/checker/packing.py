@@ -5,6 +5,8 @@ one word is often enough. Since only the positions change, `&`, `|` and `^` work
 """
 
 from collections.abc import Iterable
+from functools import cache
+from itertools import count
 from typing import Any
 
 import numpy
@@ -25,6 +27,7 @@ class Packing:
         self._positions: dict[int, int] = {}
         self._bits: list[int] = []
         self._packed: dict[int, int] = {}
+        self._unpacked = cache(self._find_unpacked)
 
     @property
     def words(self) -> int:
@@ -40,7 +43,12 @@ class Packing:
         return packed
 
     def unpack(self, rows: Rows) -> list[int]:
-        return [sum(map(self._bits.__getitem__, set_bits(number))) for number in numbers_of(rows)]
+        quarters = rows.astype("<u8").view("<u2").tolist()
+        return [sum(map(self._unpacked, count(), row)) for row in quarters]
+
+    def _find_unpacked(self, position: int, quarter: int) -> int:
+        """Return the bits for which a quarter of a word stands."""
+        return sum(self._bits[16 * position + bit] for bit in set_bits(quarter))
 
 
 def words_for(bits: int) -> int:
@@ -87,3 +95,26 @@ def find(rows: Rows, among: Rows) -> tuple[NDArray[numpy.intp], NDArray[numpy.bo
     if not len(table):
         return positions, numpy.ones(len(keys), bool)
     return positions, table.take(positions, mode="clip") != keys
+
+
+class RowSet:
+    """A set of rows, kept sorted in an array with room to grow."""
+
+    def __init__(self) -> None:
+        self._array = numpy.zeros((0, 1), numpy.uint64)
+        self._size = 0
+
+    def add(self, rows: Rows) -> None:
+        """Add rows that are sorted, new to the set, and no narrower than any before them."""
+        size = self._size + len(rows)
+        if size > len(self._array) or rows.shape[1] != self._array.shape[1]:
+            old, self._array = self._array, numpy.zeros((4 * size, rows.shape[1]), numpy.uint64)
+            self._array[: self._size, : old.shape[1]] = old[: self._size]
+        self._array[self._size : size], self._size = rows, size
+        keys_of(self._array[:size]).sort(kind="stable")  # which merges two sorted runs quickly
+
+    def missing(self, rows: Rows) -> Rows:
+        """Return those of the rows that are not in the set."""
+        if rows.shape[1] != self._array.shape[1]:
+            self.add(rows[:0])
+        return rows[find(rows, self._array[: self._size])[1]]

@@ -10,13 +10,14 @@
   one. Where there is such a move, nothing else needs trying yet.
 """
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Iterable
 from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+from dtx.engine.checker.local_states import BITS
 from dtx.engine.checker.lossy_network import LossyNetwork
 from dtx.engine.checker.moves import MovesOf
-from dtx.engine.checker.space import BITS, ONE_SITE
+from dtx.engine.checker.space import ONE_SITE
 from dtx.engine.properties.kinds import LivenessProperty
 from dtx.engine.runs.steps import Action
 
@@ -48,7 +49,7 @@ class PartialOrderReduction:
         )
         self._moves_of = moves_of
         self._options: list[dict[int, _Options]] = [{} for _ in self.space.sites]
-        self._shared: dict[Hashable, Any] = {}
+        self._shared: dict[_Options, _Options] = {}
         self._recoveries = cache(self._find_recoveries)
         self._ends = cache(self._find_ends)
         self._may_go_first = cache(self._find_may_go_first)
@@ -88,13 +89,14 @@ class PartialOrderReduction:
         jumps = tuple([(change, sent) for change in by_change for sent in by_change[change]])
         options = _Options(self._may_go_first(site, local), sendings, jumps)
         # Most views differ only in messages that are ignored, and can share one object.
-        shared: _Options = self._shared.setdefault(options, options)
-        return shared
+        return self._shared.setdefault(options, options)
 
     def _find_ends(self, site: int, local: int, message: int | None) -> list[tuple[int, int]]:
         """Return what each merged move adds to a state's vector, and what it sends."""
         moves = self._merged_moves(site, local, message)
-        return [(end - local << BITS * site, sent) for end, sent, _ in moves if end != local or sent]
+        return [
+            (end - local << BITS * site, sent) for end, sent, _ in moves if end != local or sent
+        ]
 
     def _merged_moves(self, site: int, local: int, message: int | None) -> list[MergedMove]:
         return _maximal(

@@ -35,7 +35,7 @@ class RandomRuns:
 
     def run(self) -> Iterator[None]:
         """Yield once for each step."""
-        messages = tuple(event for event in self.steps.first_events if event >= 0)
+        messages = (*[each for each in self.steps.first_events if each >= 0], *self.steps.arrived)
         self._corpus.offer(Prefix(self.steps.initial, messages, None, 0, 0))
         while True:
             yield from self._go_on_from(self._corpus.next_prefix())
@@ -72,7 +72,9 @@ class RandomRuns:
                 if (new_outline := corpus.outline_of(after)) != outline:
                     if corpus.wants(new_outline, crashes + move.crashes, length + 1):
                         in_flight = (*[each for _, each in by_priority], *held, *move.sent)
-                        corpus.offer(Prefix(after, in_flight, run, length + 1, crashes + move.crashes))
+                        corpus.offer(
+                            Prefix(after, in_flight, run, length + 1, crashes + move.crashes)
+                        )
                     if only_looks:
                         held += [event] if event >= 0 else []
                         continue
@@ -85,7 +87,9 @@ class RandomRuns:
             for message in move.sent:
                 insort(by_priority, (chance.random(), message))
 
-    def _next(self, by_priority: list[tuple[float, int]], lowest: float, is_change_point: bool) -> int:
+    def _next(
+        self, by_priority: list[tuple[float, int]], lowest: float, is_change_point: bool
+    ) -> int:
         """Take the message of highest priority, or else pick a site's timer or a late message."""
         may_wait = is_change_point and not self.steps.network
         if by_priority and by_priority[-1][0] >= lowest and not may_wait:
@@ -105,7 +109,11 @@ class RandomRuns:
 
     def _a_crash_or_split(self, state: int, by_priority: list[tuple[float, int]]) -> Choice | None:
         """Pick a fault between two handlers, or a crash inside the handler that would run next."""
-        event = by_priority[-1][1] if by_priority else unprompted(self._chance.choice(self.space.sites))
-        inside = [Choice(event, m) for _, m in self.steps.options(state, event).unusual if m.crashes]
+        event = (
+            by_priority[-1][1] if by_priority else unprompted(self._chance.choice(self.space.sites))
+        )
+        inside = [
+            Choice(event, m) for _, m in self.steps.options(state, event).unusual if m.crashes
+        ]
         kinds = [each for each in (inside, list(self.steps.faults_between_steps(state))) if each]
         return self._chance.choice(self._chance.choice(kinds)) if kinds else None

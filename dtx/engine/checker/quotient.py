@@ -28,7 +28,10 @@ class Quotient:
         symmetry is given up.
         """
         if isinstance(self._graph, MergedExchanges):
-            path = [path[0], *(s for pair in pairwise(path) for s in self._unmerged(self._graph, *pair))]
+            path = [
+                path[0],
+                *(s for pair in pairwise(path) for s in self._unmerged(self._graph, *pair)),
+            ]
         signatures = list(map(self._renaming.signature, path))
         ways, tried = [[self.initial]], set()
         while ways:

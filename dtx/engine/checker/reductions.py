@@ -5,6 +5,7 @@
 | live variables, bisimulation  | `local_states.py`  | the same                |
 | symmetry                      | `subsumption.py`   | `quotient.py`           |
 | partial order                 | `partial_order.py` | `fault_postponement.py` |
+| transition merging            | not used           | `transition_merging.py` |
 | subsumption                   | `subsumption.py`   | not sound               |
 """
 
@@ -47,9 +48,14 @@ class Reductions:
         for successor in steps.fault_free_successors(state):
             yield self.renaming.in_standard_order(successor) if self.renaming else successor
 
-    def for_whole_orbits(self, question: Callable[[int], bool]) -> Callable[[int], bool]:
-        """Make a question fit to be asked of one state of each orbit."""
-        if self.renaming and self.space.assumptions.predicates:
+    def for_whole_orbits(
+        self, question: Callable[[int], bool], may_differ: bool = False
+    ) -> Callable[[int], bool]:
+        """Make a question fit to be asked of one state of each orbit.
+
+        Its answer is taken to be the same for all, unless it `may_differ` or there are predicates.
+        """
+        if self.renaming and (may_differ or self.space.assumptions.predicates):
             return self.renaming.for_whole_orbits(question)
         return question
 
@@ -84,7 +90,7 @@ class Reductions:
 
     @cached_property
     def reliable_network(self) -> ReliableNetwork:
-        return self._reliable(self.renaming and self.renaming.symmetry.real_moves_of)
+        return self._reliable(self.renaming.symmetry.real_moves_of if self.renaming else None)
 
     @cached_property
     def _lossy_network(self) -> LossyNetwork:
@@ -98,8 +104,12 @@ class Reductions:
     def _reliable(self, moves_of: MovesOf | None) -> ReliableNetwork:
         return ReliableNetwork.after_run(self.space, self.start, moves_of)
 
-    def _search_where_sites_stop(self, settings: SearchSettings, keeps_lengths: bool) -> BreadthFirst:
-        network = self._reliable(self.renaming and self.renaming.symmetry.moves_in_any_order)
+    def _search_where_sites_stop(
+        self, settings: SearchSettings, keeps_lengths: bool
+    ) -> BreadthFirst:
+        network = self._reliable(
+            self.renaming.symmetry.moves_in_any_order if self.renaming else None
+        )
         graph: StateGraph = network
         merged = None
         if self.postpones_faults:

@@ -14,8 +14,8 @@ from operator import getitem, or_
 from random import Random
 from struct import Struct
 
+from dtx.engine.checker.local_states import BITS
 from dtx.engine.checker.messages import set_bits
-from dtx.engine.checker.space import BITS
 from dtx.engine.checker.symmetry import Permutation, Symmetry
 
 Swaps = tuple[int, ...]
@@ -95,7 +95,8 @@ class Renaming:
 
     def for_whole_orbits(self, question: Callable[[int], bool]) -> Callable[[int], bool]:
         """Make a property's question give up the symmetry if a renaming changes its answer."""
-        space, answers = self.space, {}
+        space = self.space
+        answers: dict[Hashable, bool] = {}
 
         def key(state: int) -> Hashable:
             return space.appearance(state), state & space.partition_mask
@@ -103,7 +104,9 @@ class Renaming:
         def answer(state: int) -> bool:
             if (found := answers.get(asked := key(state))) is None:
                 found = answers[asked] = question(state)
-                for member, _ in self.orbit(state & (space.vector_mask | space.partition_mask), key):
+                for member, _ in self.orbit(
+                    state & (space.vector_mask | space.partition_mask), key
+                ):
                     self.symmetry.require(question(member) == found)
             return found
 

@@ -52,7 +52,9 @@ class CheckResult(ShowsItself):
         if self.verdict == "violated":
             return f"Violated: {self.property} ({setting})."
         if self.verdict == "incomplete":
-            return f"Incomplete: no violation in {self.coverage()}, but there is more ({setting})."
+            return (
+                f"Incomplete: no violation in {self.coverage()}, but that is not all ({setting})."
+            )
         names = [name for name in self.properties if name != "error"] or ["no handler fails"]
         if self.needs_quorum:
             names[names.index("non-blocking")] = "non-blocking for a connected quorum"

@@ -11,10 +11,12 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import cache
 from typing import NamedTuple
 
+from dtx.engine.checker.local_states import BITS
+from dtx.engine.checker.lossy_network import arrived_in
 from dtx.engine.checker.messages import set_bits
 from dtx.engine.checker.moves import Move
 from dtx.engine.checker.reliable_network import ReliableNetwork
-from dtx.engine.checker.space import BITS, ONE_SITE, Space
+from dtx.engine.checker.space import ONE_SITE, Space
 from dtx.engine.runs.run import NodeRun
 from dtx.engine.runs.steps import Action
 from dtx.engine.site import Event
@@ -72,6 +74,8 @@ class SingleSteps:
             *[unprompted(site) for site in self.sites_in(vector, "new")],
             *[space.messages.number(start.sent[flight]) for flight in start.in_flight],
         )
+        self.arrived = [] if self.network else arrived_in(space, start)
+        """The messages of which a second copy may still come."""
         self._recipient = space.messages.recipient
         self._crashes = cache(self._find_crashes)
         self._lossy_options = cache(self._find_lossy_options)
@@ -98,7 +102,11 @@ class SingleSteps:
         site = self._recipient[event] if event >= 0 else -1 - event
         if self.network:
             return self._reliable_options(self.network, state, site, event)
-        if cut_off and event >= 0 and self._are_apart(site, self.space.messages.sender[event], cut_off):
+        if (
+            cut_off
+            and event >= 0
+            and self._are_apart(site, self.space.messages.sender[event], cut_off)
+        ):
             return Options(None, ())
         local = state >> BITS * site & ONE_SITE
         options = self._lossy_options(site, local, event, 0)
@@ -114,7 +122,9 @@ class SingleSteps:
             return state + (move.local - (state >> BITS * site & ONE_SITE) << BITS * site)
         status = self.network.status(state)
         if move.action.kind == "partition":
-            far_side = sum(1 << self.space.system.sites.index(name) for name in move.action.far_side)
+            far_side = sum(
+                1 << self.space.system.sites.index(name) for name in move.action.far_side
+            )
             return self.network.after_split(state, status, far_side)
         rest = self.network.without(state, event) if event >= 0 else state
         return self.network.after(rest, status, site, move)

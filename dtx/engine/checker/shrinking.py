@@ -30,7 +30,10 @@ class ShrunkRun(NamedTuple):
 
 
 def shrunk(
-    steps: SingleSteps, actions: list[Action], fails: Callable[[int], bool], at_the_end: bool = False
+    steps: SingleSteps,
+    actions: list[Action],
+    fails: Callable[[int], bool],
+    at_the_end: bool = False,
 ) -> ShrunkRun:
     """Return a run that fails too, and from which no one step can be left out.
 
@@ -81,7 +84,7 @@ def _replayed(
     steps: SingleSteps, run: Sequence[_Wanted], fails: Callable[[int], bool], at_the_end: bool
 ) -> tuple[list[Choice], int] | None:
     """Take those of the steps that can happen. If that fails, return them and the last state."""
-    state, sent, taken = steps.initial, set(steps.first_events), []
+    state, sent, taken = steps.initial, {*steps.first_events, *steps.arrived}, []
     if not at_the_end and fails(state):
         return [], state
     for event, action in run:

@@ -16,7 +16,7 @@ from struct import Struct
 from typing import Protocol
 
 from dtx.engine.checker.assumptions import Assumptions, WrongAssumption
-from dtx.engine.checker.local_states import Local
+from dtx.engine.checker.local_states import BITS, Local
 from dtx.engine.checker.messages import Messages
 from dtx.engine.checker.moves import Move, MoveTable
 from dtx.engine.fault_models import FaultModel
@@ -24,7 +24,6 @@ from dtx.engine.runs.run import NodeRun
 from dtx.engine.runs.steps import Action
 from dtx.engine.site import Sites, SiteState
 
-BITS = 16
 ONE_SITE = (1 << BITS) - 1
 
 
@@ -115,7 +114,9 @@ class Space:
         real = []
         for action in actions:
             is_a_crash = action.crashes and self.assumptions.variables
-            real.append(self.table.crash_in(run.sites[action.site], action) if is_a_crash else action)
+            real.append(
+                self.table.crash_in(run.sites[action.site], action) if is_a_crash else action
+            )
             if real[-1].kind != "drop":
                 run.apply(real[-1])
         return real

@@ -26,9 +26,9 @@ FEWEST_PARTICIPANTS = 3
 
 def interchangeable_sites(system: System) -> list[int]:
     """Return the sites whose names are to be swapped: the most that run one class."""
-    groups: dict[Hashable, list[int]] = defaultdict(list)
+    groups: dict[type, list[int]] = defaultdict(list)
     for site, (name, role) in enumerate(system.roles.items()):
-        # A helper is one of a set of its own, such as the acceptors, whatever its class.
+        # The built-in properties single out the first site, and know no helpers by name.
         if name in system.participants or (site == 0 and not system.conventions.built_in):
             groups[role].append(site)
     largest = max(groups.values(), key=len)
@@ -122,7 +122,9 @@ class Symmetry:
         start = space.local_numbers(space.first_vector())
         for permutation in (self.swap, self.rotation):
             for site, local in enumerate(start):
-                self.require(permutation.matches_locals(site, local, start[permutation.sites[site]]))
+                self.require(
+                    permutation.matches_locals(site, local, start[permutation.sites[site]])
+                )
 
     def require(self, is_alike: bool) -> None:
         """Give up the assumption of symmetry unless this is true."""

@@ -11,13 +11,14 @@ a target. A predicate for `sometimes` would need more, so this is not used with 
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from functools import cache
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from dtx.engine.checker.assumptions import WrongAssumption
 from dtx.engine.checker.fault_postponement import FaultPostponement
+from dtx.engine.checker.local_states import BITS
 from dtx.engine.checker.messages import set_bits
 from dtx.engine.checker.reliable_network import Status
-from dtx.engine.checker.space import BITS, ONE_SITE
+from dtx.engine.checker.space import ONE_SITE
 from dtx.engine.runs.steps import Action
 
 _LONGEST_EXCHANGE = 200  # steps; a longer one is taken never to end
@@ -42,7 +43,7 @@ class MergedExchanges:
         self._is_target = is_target
         self._exchanges: dict[Hashable, _Exchange | None] = {}
         self._first_with: dict[Hashable, int] = {}
-        self._shared: dict[Hashable, Any] = {}
+        self._shared: dict[_Exchange, _Exchange] = {}
         self._fields = cache(lambda sites: sum(ONE_SITE << BITS * s for s in set_bits(sites)))
 
     def successors(self, state: int) -> list[int]:
@@ -112,7 +113,13 @@ class MergedExchanges:
         fields = self._fields(busy)
         stops_left = status.stops_left if faults else 0
         cut = busy & far_side if busy & ~far_side else 0
-        key = (busy, cut, state & fields, state >> space.site_bits + space.messages.reserved, stops_left)
+        key = (
+            busy,
+            cut,
+            state & fields,
+            state >> space.site_bits + space.messages.reserved,
+            stops_left,
+        )
         if key not in self._exchanges and depth < _LONGEST_EXCHANGE:
             self._exchanges[key] = None
             self.on_new_state()
@@ -126,7 +133,8 @@ class MergedExchanges:
         if not busy:
             return _Exchange(frozenset({(0, 0)}), frozenset({0}))
         fields = self._fields(busy)
-        ends, passed = set(), {self._stand_in(busy, state & fields)}
+        ends: set[tuple[int, int]] = set()
+        passed = {self._stand_in(busy, state & fields)}
         for successor in self.graph.successors(state, may_stop=busy if faults else 0):
             after = self.network.status(successor)
             still_busy, exchange = self._exchange(successor, after, faults, depth + 1)
@@ -137,8 +145,8 @@ class MergedExchanges:
                 rest, stopped = successor & self._fields(busy ^ still_busy), after.down & busy
                 ends.update([(rest | end, stopped | more) for end, more in exchange.ends])
                 passed.update([self._stand_in(busy, rest | each) for each in exchange.passed])
-        shared = (self._shared.setdefault(each, each) for each in map(frozenset, (ends, passed)))
-        return _Exchange(*shared)
+        exchange = _Exchange(frozenset(ends), frozenset(passed))
+        return self._shared.setdefault(exchange, exchange)  # most are equal to an earlier one
 
     def _stand_in(self, sites: int, vector: int) -> int:
         """Return the first vector in which these sites had the appearance that they have here."""

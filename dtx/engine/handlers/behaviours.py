@@ -82,7 +82,8 @@ class BehaviourTable:
 
 
 def _changes(before: Parts, reaction: Reaction, footprint: Footprint) -> Changes | None:
-    old, new = before[WHOLE_MEMORY], reaction.after.memory
+    old: Frozen = before[WHOLE_MEMORY]
+    new = reaction.after.memory
     if old is None or new is None or WHOLE_MEMORY in footprint.read:
         return None
     if is_inseparable(old) or is_inseparable(new):

@@ -152,7 +152,7 @@ class _StandIn:
         return _mark(self._attribute)
 
     __str__ = __repr__ = __format__
-    __class__ = property(_use)  # type: ignore[assignment]  # isinstance() asks for it
+    __class__ = property(_use)  # isinstance() asks for it
     __reduce_ex__ = _use  # so it cannot be sent, logged, or kept in another attribute
 
 

@@ -14,10 +14,12 @@ from typing import Any, NoReturn
 
 from dtx.core.errors import HandlerError, shortened
 from dtx.core.locations import SourceLocation, is_protocol_file, location_at, most_telling
+from dtx.core.node import Node
 
 Line = tuple[CodeType, int]
 
 MAX_LINES = 100_000
+_NODE_FILE = Node.send.__code__.co_filename
 _LINES_KEPT = 300
 _LINES_TO_FIND_THE_LOOP = 5_000
 
@@ -119,7 +121,9 @@ class Guard:
         return self._failure  # set if a bare `except:` swallowed the stop
 
     def _on_call(self, frame: FrameType, event: str, argument: Any) -> Any:
-        code, caller = frame.f_code, frame.f_back
+        if (code := frame.f_code).co_filename is _NODE_FILE:  # by far the most calls
+            return None
+        caller = frame.f_back
         if is_protocol_file(code.co_filename):
             if code.co_filename == "<string>" and _is_generated(frame):
                 return None

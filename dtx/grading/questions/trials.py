@@ -76,8 +76,10 @@ class Trials:
             return self._finding(result.trace.violation.lines, result.trace)
         if result.explanation:
             return Finding((*result.explanation, *result.notes))
-        if checker.unsettled:  # or an answer that only counts would pass by being incomplete
-            name, states = checker.unsettled[0], f"{result.states:,}"
+        if (
+            checker.findings.unsettled
+        ):  # or an answer that only counts would pass by being incomplete
+            name, states = checker.findings.unsettled[0], f"{result.states:,}"
             return Finding((f'"{name}" is false in all {states} states that were reached.',))
         return None
 

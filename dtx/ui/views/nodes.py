@@ -150,7 +150,9 @@ class NodeView(View[JudgedRun]):
         """
         if violation := self.trace().violation:
             return f"It is broken already: {violation.lines[0]}"
-        so_far, verdicts = [step.action for step in self.run.steps], []
+        so_far = [step.action for step in self.run.steps]
+        proved: list[str] = []
+        tried: list[str] = []
         others = (fault_model(name) for name in ("crash-restart", "fail-stop", "partition"))
         for model in dict.fromkeys([self.run.model, *others]):
             if self._refusal(model):
@@ -162,9 +164,12 @@ class NodeView(View[JudgedRun]):
                 return f"This breaks {result.property}, under {model}."
             if result.explanation:
                 return result.explanation[0]
-            limit = "" if result else f" in the first {result.states:,} states"
-            verdicts.append(f"{model.name}{limit}")
-        return f"Nothing breaks it from here, under {listed(verdicts)}."
+            if result:
+                proved.append(model.name)
+            else:
+                tried.append(f"Under {model.name}, nothing was found in {result.coverage()}.")
+        nothing = [f"Nothing breaks it from here, under {listed(proved)}."] if proved else []
+        return " ".join([*nothing, *tried])
 
     def _claimed(self) -> list[str | Property]:
         """Return what the code claims, and any predicate that a loaded run has brought along."""
