@@ -23,6 +23,8 @@ def check(
 ) -> CheckResult:
     """Try every schedule that the fault model allows.
 
+    If there are too many, every run with few faults is tried, and then seeded random runs.
+
     Args:
         protocol: A `CommitProtocol`, a `Model`, a shipped name, or "file.py:NAME".
         participants: How many a commit protocol has. The default is 2.
@@ -37,7 +39,7 @@ def check(
 
     Returns:
         A result whose verdict is "holds", "violated" with a shortest run that shows it, or
-        "incomplete" if a search reached a bound or was interrupted.
+        "incomplete" if a search reached a bound or was interrupted. That says what was covered.
 
     Raises:
         DtxError: If a setting is wrong, or a predicate fails or does not return True or False.

@@ -147,7 +147,7 @@ export function renderNodes({ model, el }) {
     file.value = "";
   };
   const find = button("Find a counterexample", () => {
-    status.textContent = "Checking every schedule…";
+    status.textContent = "Looking for a counterexample…";
     travel({ do: "check" });
   });
 

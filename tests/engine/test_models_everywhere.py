@@ -1,6 +1,7 @@
 """A model is simulated, saved, played, drawn and graded as a commit protocol is."""
 
 import json
+import runpy
 from pathlib import Path
 
 import pytest
@@ -244,3 +245,17 @@ def test_a_marker_refuses_what_does_not_fit_its_model():
         Marker(ODD_NAMES, "two-phase", {"R": Rule("Callee", "recover")}, {})
     with pytest.raises(DtxError, match="Goals are about commit protocols"):
         Marker(ODD_NAMES, None, {}, {}, goals=["logs-end"])
+
+
+@pytest.mark.slow
+def test_two_transactions_on_the_same_participants():
+    example = runpy.run_path(str(EXAMPLES / "two_transactions.py"))
+    assert check(example["model"](participants=1))
+
+    class Forgetful(example["Participant"]):
+        def recover(self):
+            for transaction in self.states:
+                self.states[transaction] == "working" and self.record(transaction, "abort")
+
+    result = check(example["MODEL"].replace(dict.fromkeys(("P1", "P2", "P3"), Forgetful)))
+    assert result.property == "agreement"

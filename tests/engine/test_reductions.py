@@ -69,7 +69,9 @@ def assert_agrees(protocol, participants, faults, crashes, choices, seen):
         seen[properties, violated] += 1
         for only in choices:
             case = (protocol.name, faults, crashes, properties, only)
-            checker = checker_with(protocol, participants, faults, properties, only, crashes=crashes)
+            checker = checker_with(
+                protocol, participants, faults, properties, only, crashes=crashes
+            )
             result = checker.run()
             assert result.verdict == ("violated" if violated else "holds"), case
             if violated:
@@ -147,7 +149,9 @@ def test_symmetry_loses_no_state_and_its_runs_are_real(protocol, participants, f
         sites = map(search.space.site_states, search.vectors())
         return {tuple(each) for each in sites if all(site.phase == "up" for site in each)}
 
-    symmetric, unaided = (reached(protocol, participants, faults, only=o) for o in (["symmetry"], ()))
+    symmetric, unaided = (
+        reached(protocol, participants, faults, only=o) for o in (["symmetry"], ())
+    )
     assert all_up(symmetric) == all_up(unaided)
     assert symmetric.states < unaided.states
     vectors = list(symmetric.vectors())
@@ -235,7 +239,9 @@ def test_a_stop_inside_a_loop_of_sends_reaches_only_the_first_sites():
     sites = {"Radio": Announcer, **dict.fromkeys("ABC", Asker)}
     first, last = (Model(sites, [sometimes("alone", only(name))]) for name in "AC")
     assert check(first, faults="fail-stop") and not check(last, faults="fail-stop")
-    assert check(Model(sites, [always("not alone", lambda s: not only("C")(s))]), faults="fail-stop")
+    assert check(
+        Model(sites, [always("not alone", lambda s: not only("C")(s))]), faults="fail-stop"
+    )
 
 
 def test_the_sites_of_a_model_that_run_one_class_are_interchangeable():

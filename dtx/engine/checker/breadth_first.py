@@ -34,10 +34,10 @@ class BreadthFirst(StateByState):
                         frontier.append(successor)
 
     def states_needed_for(self, distance: int) -> float:
-        """Estimate how large the frontier at that distance will be, from its growth so far."""
-        *_, before, last = [1, *self.frontier_sizes]
-        steps_left = min(distance + 1 - len(self.frontier_sizes), _FAR_ENOUGH)
-        return last * (last / before) ** steps_left
+        """Estimate how many more states lie within that distance, from the growth so far."""
+        *_, before, last = [1, 1, *self.frontier_sizes]
+        steps_left = distance + 1 - len(self.frontier_sizes)
+        return max(last * steps_left, last * (last / before) ** min(steps_left, _FAR_ENOUGH))
 
     def actions_to(self, vector: int) -> list[Action]:
         return self.graph.actions_along(self.path_to(vector))

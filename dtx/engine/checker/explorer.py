@@ -16,7 +16,7 @@ from dtx.engine.runs.steps import Action
 # With no limit given, a protocol that seems to have endless states is not chased to MAX_STATES.
 STATES_FOR_REPEATS = 20_000
 LOCAL_STATES_FOR_REPEATS = 250
-_STATES_BEFORE_GIVING_UP = 100_000
+_WORK_BEFORE_GIVING_UP = 50_000
 _HOPELESS = 20
 # Roughly how the costs compare.
 _STATES_FOR_A_HANDLER_CALL, _STEPS_FOR_A_STATE = 8, 8
@@ -85,32 +85,44 @@ class Explorer:
     def shortest_run(
         self, is_unsafe: Callable[[int], bool], known_steps: int, budget: int
     ) -> Iterator[FoundRun]:
-        """Yield a shortest run to an unsafe state, if `nearest` finds one."""
-        if self.space.model.stops:  # only there does the search for a shortest run use symmetry
-            is_unsafe = self.reductions.for_whole_orbits(is_unsafe)
-        if nearest := self.nearest(is_unsafe, known_steps, budget):
-            yield FoundRun(nearest.actions, True)
-
-    def nearest(
-        self, is_target: Callable[[int], bool], known_steps: int = 0, budget: int = 0
-    ) -> Nearest | None:
-        """Look for a nearest target. If that fails, the run already found will have to do.
+        """Yield a shortest run to an unsafe state, if that can be found.
 
         Args:
-            is_target: Says whether a state is one.
+            is_unsafe: Says whether a state is one.
             known_steps: The length of a run that is short already. The search gives up early if, at
                 the rate at which it grows, it has no hope of getting that far.
             budget: How many states it may visit, if that is below the check's own limit.
         """
-        budget = min(budget or self.max_states, self.max_states)
+        budget, work = min(budget, self.max_states), 0
 
         def tick(states: int) -> None:
             self._tick("Finding the shortest run", states)
-            may_give_up = known_steps and states > _STATES_BEFORE_GIVING_UP
-            if may_give_up and search.states_needed_for(known_steps) > _HOPELESS * budget:
+            count_work(_work_since_the_last_tick(search))
+
+        def count_work(more: int) -> None:
+            nonlocal work
+            work += more
+            is_hopeless = search.states_needed_for(known_steps) > _HOPELESS * budget
+            if is_hopeless and work > _WORK_BEFORE_GIVING_UP:
                 raise LimitReached
 
-        settings = SearchSettings(is_target, budget, None, self.space.max_ballots, tick)
+        is_unsafe, table = self.reductions.for_whole_orbits(is_unsafe), self.space.table
+        settings = SearchSettings(is_unsafe, budget, None, self.space.max_ballots, tick)
+        search = self.reductions.shortest_search(settings, for_safety=True)
+        usual = table.on_new_behaviour
+        table.on_new_behaviour = partial(count_work, _STATES_FOR_A_HANDLER_CALL)
+        try:
+            with suppress(LimitReached):
+                search.run()
+        finally:
+            table.on_new_behaviour = usual
+        if search.target is not None:
+            yield FoundRun(search.actions_to(search.target), True)
+
+    def nearest(self, is_target: Callable[[int], bool]) -> Nearest | None:
+        """Look for a nearest target. If that fails, the run already found will have to do."""
+        tick = partial(self._tick, "Finding the shortest run")
+        settings = SearchSettings(is_target, self.max_states, None, self.space.max_ballots, tick)
         search = self.reductions.shortest_search(settings)
         with suppress(LimitReached):
             search.run()
@@ -144,11 +156,15 @@ class Explorer:
     def _search_safety(self, is_target: Callable[[int], bool], budget: int, repeats: int) -> Search:
         def tick(states: int) -> None:
             self._tick("Checking safety", states)
-            steps, search.steps_tried = search.steps_tried, 0
-            self._on_work(max(STATES_BETWEEN_TICKS, steps // _STEPS_FOR_A_STATE))
+            self._on_work(_work_since_the_last_tick(search))
 
         settings = SearchSettings(is_target, budget, repeats, self.space.max_ballots, tick)
         search = self.reductions.smallest_search(settings)
         self.searches[:] = [*self.searches[-1:], search]
         search.run()
         return search
+
+
+def _work_since_the_last_tick(search: Search) -> int:
+    steps, search.steps_tried = search.steps_tried, 0
+    return max(STATES_BETWEEN_TICKS, steps // _STEPS_FOR_A_STATE)

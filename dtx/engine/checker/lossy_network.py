@@ -11,7 +11,7 @@ from itertools import chain, pairwise
 
 from dtx.engine.checker.local_states import BITS
 from dtx.engine.checker.messages import set_bits
-from dtx.engine.checker.moves import Move
+from dtx.engine.checker.moves import Move, MovesOf
 from dtx.engine.checker.space import ONE_SITE, Space
 from dtx.engine.runs.run import NodeRun
 from dtx.engine.runs.steps import Action
@@ -22,9 +22,10 @@ _Ends = list[tuple[int, int]]
 class LossyNetwork:
     """Every step that can happen where no message and no timer can be trusted."""
 
-    def __init__(self, space: Space, run: NodeRun) -> None:
+    def __init__(self, space: Space, run: NodeRun, moves_of: MovesOf | None = None) -> None:
         """The first state is the end of this run. What it has lost stays lost."""
         self.space = space
+        self._moves_of = moves_of or space.table.moves_of
         sent = [
             *arrived_in(space, run),
             *[space.messages.number(run.sent[n]) for n in run.in_flight],
@@ -62,7 +63,7 @@ class LossyNetwork:
 
     def _find_ends(self, site: int, local: int, message: int | None) -> tuple[_Ends, _Ends]:
         """Return the ends of the moves without a fault, and those of the others."""
-        moves = self.space.table.moves_of(site, local, message)
+        moves = self._moves_of(site, local, message)
         useful = [move for move in moves if move.local != local or move.sent]
         usual = [(move.local, move.sent_bits) for move in useful if move.fault_free]
         return usual, [(move.local, move.sent_bits) for move in useful if not move.fault_free]
@@ -77,7 +78,7 @@ class LossyNetwork:
 
     def _moves(self, state: int, site: int) -> list[Move]:
         """Return all that the site can do here. Moves without a fault come first, and win ties."""
-        local, moves_of = self.space.local_number(state, site), self.space.table.moves_of
+        local, moves_of = self.space.local_number(state, site), self._moves_of
         moves = [m for event in self.events(state, site) for m in moves_of(site, local, event)]
         return [m for m in moves if m.fault_free] + [m for m in moves if not m.fault_free]
 

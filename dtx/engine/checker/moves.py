@@ -4,7 +4,7 @@ They are the same under every fault model, but for whether there are crashes. Wh
 happen in a state of the whole system is for the network to say.
 """
 
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -87,7 +87,7 @@ class MoveTable:
         self._plans: dict[Behaviour, list[_Plan]] = {}
         self._parts: dict[int, tuple[SiteState, Parts]] = {}
         self._events_tried: dict[tuple[int, int], list[int | None]] = defaultdict(list)
-        self._untried: list[tuple[Stimulus, SiteState]] = []
+        self._untried: deque[tuple[Stimulus, SiteState]] = deque()
 
     def moves_of(
         self, site: int, local: int, message: int | None, is_image: bool = False
@@ -104,6 +104,7 @@ class MoveTable:
             moves = self.known[stimulus] = self._moves_from(stimulus, state, is_image)
             self._events_tried[site, local].append(message)
             self._untried += [(stimulus, other) for other in states.other_members.get(local, ())]
+        if self._untried:
             self._try_other_members()
         return moves
 
@@ -140,10 +141,11 @@ class MoveTable:
     def _try_other_members(self) -> None:
         """Raise WrongAssumption unless all members of a class have the moves of its first."""
         while self._untried:
-            stimulus, member = self._untried.pop()
+            stimulus, member = self._untried[0]
             ours, theirs = self.known[stimulus], self._moves_from(stimulus, member)
             if ours != theirs and {m.outcome for m in ours} != {m.outcome for m in theirs}:
                 raise self.local_states[stimulus[0]].give_up_the_guess()
+            self._untried.popleft()  # only now, since a search may be stopped at any call
 
     def _moves_from(
         self, stimulus: Stimulus, state: SiteState, is_image: bool = False

@@ -1,4 +1,4 @@
-"""Symmetry reduction on a reliable network: the graph with one state of each orbit."""
+"""Symmetry reduction for a breadth-first search: the graph with one state of each orbit."""
 
 from collections.abc import Sequence
 from itertools import pairwise

@@ -3,7 +3,7 @@
 | Reduction                     | Lossy network      | Reliable network        |
 |-------------------------------|--------------------|-------------------------|
 | live variables, bisimulation  | `local_states.py`  | the same                |
-| symmetry                      | `subsumption.py`   | `quotient.py`           |
+| symmetry                      | `renaming.py`      | the same                |
 | partial order                 | `partial_order.py` | `fault_postponement.py` |
 | transition merging            | not used           | `transition_merging.py` |
 | subsumption                   | `subsumption.py`   | not sound               |
@@ -78,11 +78,19 @@ class Reductions:
 
         return Frontiers(self._lossy_network, settings)
 
-    def shortest_search(self, settings: SearchSettings) -> BreadthFirst:
-        """Return a search whose run to a target is a shortest one."""
+    def shortest_search(self, settings: SearchSettings, for_safety: bool = False) -> BreadthFirst:
+        """Return a search whose run to a target is a shortest one.
+
+        On a lossy network it uses symmetry only `for_safety`. A fair suffix delivers messages in
+        the order sent, so it may be stuck in one state of an orbit and not in another.
+        """
         if self.space.model.stops:
             return self._search_where_sites_stop(settings, keeps_lengths=True)
-        return BreadthFirst(self._lossy_network, settings, subsumption=self.are_wanted)
+        graph: StateGraph = self._lossy_network
+        if self.renaming and for_safety:
+            graph = LossyNetwork(self.space, self.start, self.renaming.symmetry.moves_of)
+            graph = Quotient(graph, graph, self.renaming)
+        return BreadthFirst(graph, settings, subsumption=self.are_wanted)
 
     def fault_free_graph(self) -> StateGraph:
         graph = FaultFreeSteps(self.reliable_network)

@@ -18,7 +18,7 @@ class CheckResult(ShowsItself):
     property: str | None
     """What was violated, else None."""
     trace: Trace | None
-    """A shortest run that shows it, if one run can."""
+    """A run that shows it, if one run can. It is a shortest one, unless a note says otherwise."""
     states: int
     protocol: str
     participants: int

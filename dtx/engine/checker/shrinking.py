@@ -15,7 +15,7 @@ from dtx.engine.checker.scheduling import Choice, SingleSteps
 from dtx.engine.runs.steps import Action
 
 # Counted over all tries, so that a very long run is shrunk only roughly.
-_MOST_STEPS = 400_000
+_MOST_STEPS = 200_000
 _SHORT_ENOUGH_FOR_PAIRS = 40
 
 _Wanted = tuple[int, Action]

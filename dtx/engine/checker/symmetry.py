@@ -12,7 +12,7 @@ network, a crash after the loop subsumes it. On a reliable one, the crash is tak
 subset of the sends. That adds runs and loses none, so "holds" is still true.
 """
 
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Hashable, Iterator, Sequence
 from itertools import combinations
 
@@ -117,6 +117,7 @@ class Symmetry:
         rotated = zip(participants, [second, *rest, first], strict=True)
         self.rotation = Permutation(space, dict(rotated))
         self._moves: dict[Stimulus, Sequence[Move]] = {}
+        self._unmatched: deque[Stimulus] = deque()
         self._in_any_order: dict[Stimulus, Sequence[Move]] = {}
         space.system.caller.look_outside()  # images do not look before they run
         start = space.local_numbers(space.first_vector())
@@ -139,14 +140,14 @@ class Symmetry:
         """Return the moves, but for those that crash between two sends."""
         if (first := (site, local, message)) not in self._moves:
             self._learn(first, is_image=False)
-            work = [first]
-            for stimulus in work:  # grows
-                for permutation in (self.swap, self.rotation):
-                    if (image := permutation.image(stimulus)) not in self._moves:
-                        self._learn(image, is_image=True)
-                        work.append(image)
-                    moves, images = self._moves[stimulus], self._moves[image]
-                    self.require(permutation.matches_moves(stimulus[0], moves, images))
+        while self._unmatched:
+            stimulus = self._unmatched[0]
+            for permutation in (self.swap, self.rotation):
+                if (image := permutation.image(stimulus)) not in self._moves:
+                    self._learn(image, is_image=True)
+                moves, images = self._moves[stimulus], self._moves[image]
+                self.require(permutation.matches_moves(stimulus[0], moves, images))
+            self._unmatched.popleft()  # only now, since a search may be stopped at any call
         return self._moves[first]
 
     def real_moves_of(self, site: int, local: int, message: int | None) -> Sequence[Move]:
@@ -174,3 +175,4 @@ class Symmetry:
         if len(moves) > 1:
             moves = [move for move in moves if not move.cuts_a_burst]
         self._moves[stimulus] = moves
+        self._unmatched.append(stimulus)

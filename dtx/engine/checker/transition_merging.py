@@ -41,7 +41,7 @@ class MergedExchanges:
         self.initial = graph.initial
         self.on_new_state: Callable[[], None] = lambda: None
         self._is_target = is_target
-        self._exchanges: dict[Hashable, _Exchange | None] = {}
+        self._exchanges: dict[Hashable, _Exchange] = {}
         self._first_with: dict[Hashable, int] = {}
         self._shared: dict[_Exchange, _Exchange] = {}
         self._fields = cache(lambda sites: sum(ONE_SITE << BITS * s for s in set_bits(sites)))
@@ -113,20 +113,15 @@ class MergedExchanges:
         fields = self._fields(busy)
         stops_left = status.stops_left if faults else 0
         cut = busy & far_side if busy & ~far_side else 0
-        key = (
-            busy,
-            cut,
-            state & fields,
-            state >> space.site_bits + space.messages.reserved,
-            stops_left,
-        )
-        if key not in self._exchanges and depth < _LONGEST_EXCHANGE:
-            self._exchanges[key] = None
-            self.on_new_state()
-            self._exchanges[key] = self._follow(state, status, busy, stops_left > 0, depth)
+        in_flight = state >> space.site_bits + space.messages.reserved
+        key = (busy, cut, state & fields, in_flight, stops_left)
         if (exchange := self._exchanges.get(key)) is None:
-            space.assumptions.falls_quiet = False
-            raise WrongAssumption
+            if depth > _LONGEST_EXCHANGE:
+                space.assumptions.falls_quiet = False
+                raise WrongAssumption
+            if faults:  # without them, only states that the search has counted are followed
+                self.on_new_state()
+            exchange = self._exchanges[key] = self._follow(state, status, busy, faults, depth)
         return busy, exchange
 
     def _follow(self, state: int, status: Status, busy: int, faults: bool, depth: int) -> _Exchange:

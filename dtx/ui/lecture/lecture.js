@@ -35,7 +35,7 @@ function byHand(command) {
 
 function findABreak() {
   clearTimeout(timer);
-  say("The checker is trying every way on from here…");
+  say("The checker is looking for a way to break this…");
   const playOn = () => {
     if (timer === null || !scene.panes.some((pane) => pane.hasFuture)) return;
     timer = setTimeout(() => send({ do: "next", isPlaying: true }, playOn), MILLISECONDS_PER_STEP);
