@@ -11,10 +11,10 @@ from plain_search import PlainSearch, PlainStopSearch
 
 from dtx import CommitProtocol, Model, Node, Stage, always, check, eventually, sometimes
 from dtx.commit import presumed_abort
-from dtx.engine.checker import bug_finding
+from dtx.engine.checker.bounded import bug_finding
+from dtx.engine.checker.bounded.delay_bounding import DelayBounding
+from dtx.engine.checker.bounded.pct import RandomRuns
 from dtx.engine.checker.check import Checker
-from dtx.engine.checker.delay_bounding import DelayBounding
-from dtx.engine.checker.pct import RandomRuns
 from dtx.engine.runs.limits import objection
 from dtx.engine.runs.run import NodeRun
 from dtx.engine.system import System

@@ -14,7 +14,7 @@ from dtx import CommitProtocol, Model, Node, always, check, load_protocol, somet
 from dtx.commit import presumed_abort
 from dtx.commit.properties import conditions
 from dtx.engine.checker.check import Checker
-from dtx.engine.checker.symmetry import interchangeable_sites
+from dtx.engine.checker.reductions.symmetry import interchangeable_sites
 from dtx.engine.runs.judge import play
 from dtx.engine.system import System
 

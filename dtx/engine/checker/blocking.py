@@ -14,12 +14,12 @@ from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, 
 from itertools import islice
 from typing import Any, NamedTuple, Protocol
 
-from dtx.engine.checker.assumptions import Assumptions, until_assumptions_hold
 from dtx.engine.checker.bounded_liveness import ROUNDS
-from dtx.engine.checker.local_states import LimitReached
-from dtx.engine.checker.reliable_network import ReliableNetwork
 from dtx.engine.checker.search import Tick
-from dtx.engine.checker.space import Space
+from dtx.engine.checker.states.assumptions import Assumptions, until_assumptions_hold
+from dtx.engine.checker.states.local_states import LimitReached
+from dtx.engine.checker.states.reliable_network import ReliableNetwork
+from dtx.engine.checker.states.space import Space
 from dtx.engine.fault_models import FaultModel
 from dtx.engine.properties.kinds import LivenessProperty
 from dtx.engine.properties.predicates import Predicate
@@ -41,7 +41,7 @@ class Outlook(NamedTuple):
 
 
 class ReducedSteps(Protocol):
-    """The part of `reductions.py` that is needed here."""
+    """The part of `reduced_searches.py` that is needed here."""
 
     def fault_free_successors(self, state: int) -> Iterator[int]: ...
 

@@ -7,10 +7,10 @@ after very many rounds without a fault.
 
 from collections.abc import Hashable, Iterator, Sequence
 
-from dtx.engine.checker.assumptions import Assumptions, until_assumptions_hold
 from dtx.engine.checker.liveness import FairSuffix, Point
-from dtx.engine.checker.local_states import LimitReached
-from dtx.engine.checker.space import Space
+from dtx.engine.checker.states.assumptions import Assumptions, until_assumptions_hold
+from dtx.engine.checker.states.local_states import LimitReached
+from dtx.engine.checker.states.space import Space
 from dtx.engine.fault_models import FaultModel
 from dtx.engine.properties.kinds import LivenessProperty
 from dtx.engine.properties.predicates import Predicate

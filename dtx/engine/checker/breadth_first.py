@@ -4,7 +4,7 @@ Subsumption keeps the run shortest: a state is only ever subsumed by one that is
 """
 
 from dtx.engine.checker.search import SearchSettings, StateByState
-from dtx.engine.checker.space import StateGraph
+from dtx.engine.checker.states.space import StateGraph
 from dtx.engine.runs.steps import Action
 
 _FAR_ENOUGH = 50  # a larger power could overflow, and would change no decision

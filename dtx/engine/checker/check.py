@@ -6,19 +6,19 @@ from functools import partial
 
 from dtx.core.errors import DtxError
 from dtx.core.properties import ERROR, Properties
-from dtx.engine.checker.assumptions import Assumptions, until_assumptions_hold
-from dtx.engine.checker.bug_finding import BugFinder
+from dtx.engine.checker.bounded.bug_finding import BugFinder
+from dtx.engine.checker.bounded.time_sharing import TimeSharing, UnsafeRunFound
 from dtx.engine.checker.explorer import Explorer
 from dtx.engine.checker.fault_free import path_without_success
 from dtx.engine.checker.findings import Findings
 from dtx.engine.checker.liveness_search import LivenessSearch
-from dtx.engine.checker.local_states import LimitReached
 from dtx.engine.checker.memory import MAX_MEGABYTES, MemoryWatch, OutOfMemory, rare_collections
 from dtx.engine.checker.progress import ProgressLine
-from dtx.engine.checker.reductions import Reductions
+from dtx.engine.checker.reduced_searches import Reductions
 from dtx.engine.checker.result import CheckResult
-from dtx.engine.checker.space import Space
-from dtx.engine.checker.time_sharing import TimeSharing, UnsafeRunFound
+from dtx.engine.checker.states.assumptions import Assumptions, until_assumptions_hold
+from dtx.engine.checker.states.local_states import LimitReached
+from dtx.engine.checker.states.space import Space
 from dtx.engine.fault_models import fault_model
 from dtx.engine.handlers.guard import Failure
 from dtx.engine.properties.kinds import FaultFreeProperty, LivenessProperty, ReachabilityProperty

@@ -7,7 +7,7 @@ of such sites, and deliver all that they send each other. If any of them changes
 The order of delivery plays no part, so the answer is the same for symmetric vectors.
 """
 
-from dtx.engine.checker.space import Space
+from dtx.engine.checker.states.space import Space
 
 
 class CycleFilter:

@@ -6,11 +6,11 @@ from functools import partial
 from typing import NamedTuple
 
 from dtx.core.errors import counted
-from dtx.engine.checker.local_states import MAX_LOCAL_STATES, LimitReached
-from dtx.engine.checker.reductions import Reductions
-from dtx.engine.checker.scheduling import SingleSteps
+from dtx.engine.checker.bounded.scheduling import SingleSteps
+from dtx.engine.checker.bounded.shrinking import shrunk
+from dtx.engine.checker.reduced_searches import Reductions
 from dtx.engine.checker.search import STATES_BETWEEN_TICKS, Search, SearchSettings
-from dtx.engine.checker.shrinking import shrunk
+from dtx.engine.checker.states.local_states import MAX_LOCAL_STATES, LimitReached
 from dtx.engine.runs.steps import Action
 
 # With no limit given, a protocol that seems to have endless states is not chased to MAX_STATES.

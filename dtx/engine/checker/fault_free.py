@@ -7,10 +7,10 @@ steps of a reliable network, whatever the fault model of the check.
 from collections.abc import Callable, Iterator, Sequence
 from itertools import pairwise
 
-from dtx.engine.checker.local_states import LimitReached
-from dtx.engine.checker.reliable_network import ReliableNetwork
 from dtx.engine.checker.search import Tick
-from dtx.engine.checker.space import StateGraph
+from dtx.engine.checker.states.local_states import LimitReached
+from dtx.engine.checker.states.reliable_network import ReliableNetwork
+from dtx.engine.checker.states.space import StateGraph
 from dtx.engine.runs.steps import Action
 
 

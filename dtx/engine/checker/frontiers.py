@@ -16,7 +16,6 @@ from typing import Any, TypeVar
 import numpy
 from numpy.typing import NDArray
 
-from dtx.engine.checker.lossy_network import LossyNetwork
 from dtx.engine.checker.move_tables import Jumps, MoveTables, Numbers
 from dtx.engine.checker.packing import (
     Packing,
@@ -30,6 +29,7 @@ from dtx.engine.checker.packing import (
     words_for,
 )
 from dtx.engine.checker.search import Search, SearchSettings
+from dtx.engine.checker.states.lossy_network import LossyNetwork
 from dtx.engine.runs.steps import Action
 
 _STATES_AT_ONCE = 25_000  # their successors then fit in a core's cache

@@ -16,7 +16,7 @@ from itertools import islice, pairwise
 from typing import Any, NamedTuple
 
 from dtx.engine.checker.search import Tick
-from dtx.engine.checker.space import Space
+from dtx.engine.checker.states.space import Space
 from dtx.engine.properties.kinds import LivenessProperty
 from dtx.engine.properties.predicates import Predicate
 from dtx.engine.runs.steps import Action

@@ -5,17 +5,17 @@ from functools import cached_property, partial
 from itertools import islice
 from typing import NamedTuple
 
-from dtx.engine.checker.assumptions import WrongAssumption
 from dtx.engine.checker.blocking import Blocking
+from dtx.engine.checker.bounded.rounds import turns_from
+from dtx.engine.checker.bounded.scheduling import SingleSteps
 from dtx.engine.checker.bounded_liveness import MOST_REPEATS_SO_FAR, ROUNDS, BoundedLiveness
 from dtx.engine.checker.breadth_first import BreadthFirst
 from dtx.engine.checker.cycle_filter import CycleFilter
 from dtx.engine.checker.explorer import Explorer, FoundRun
-from dtx.engine.checker.fault_postponement import may_never_fall_quiet
 from dtx.engine.checker.liveness import FairSuffix, KnownTurns, Point
-from dtx.engine.checker.rounds import turns_from
-from dtx.engine.checker.scheduling import SingleSteps
+from dtx.engine.checker.reductions.fault_postponement import may_never_fall_quiet
 from dtx.engine.checker.search import STATES_BETWEEN_TICKS
+from dtx.engine.checker.states.assumptions import WrongAssumption
 from dtx.engine.properties.kinds import LivenessProperty
 from dtx.engine.runs.steps import Action
 

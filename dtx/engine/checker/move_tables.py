@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy
 from numpy.typing import NDArray
 
-from dtx.engine.checker.local_states import BITS
-from dtx.engine.checker.lossy_network import LossyNetwork
 from dtx.engine.checker.packing import Packing, Rows, distinct, find, keys_of, rows_of, widened
+from dtx.engine.checker.states.local_states import BITS
+from dtx.engine.checker.states.lossy_network import LossyNetwork
 
 Numbers = NDArray[numpy.intp]
 

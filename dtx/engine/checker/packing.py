@@ -12,7 +12,7 @@ from typing import Any
 import numpy
 from numpy.typing import NDArray
 
-from dtx.engine.checker.messages import set_bits
+from dtx.engine.checker.states.messages import set_bits
 
 Rows = NDArray[numpy.uint64]
 Keys = NDArray[Any]

@@ -4,8 +4,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
-from dtx.engine.checker.local_states import LimitReached
-from dtx.engine.checker.space import Space
+from dtx.engine.checker.states.local_states import LimitReached
+from dtx.engine.checker.states.space import Space
 from dtx.engine.runs.steps import Action
 
 STATES_BETWEEN_TICKS = 1_024

@@ -12,8 +12,8 @@ from collections.abc import Iterable
 from heapq import heappop, heappush
 from itertools import pairwise
 
-from dtx.engine.checker.partial_order import PartialOrderReduction
-from dtx.engine.checker.renaming import Renaming
+from dtx.engine.checker.reductions.partial_order import PartialOrderReduction
+from dtx.engine.checker.reductions.renaming import Renaming
 from dtx.engine.checker.search import SearchSettings, StateByState
 from dtx.engine.runs.steps import Action
 

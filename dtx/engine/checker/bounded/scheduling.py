@@ -11,12 +11,12 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import cache
 from typing import NamedTuple
 
-from dtx.engine.checker.local_states import BITS
-from dtx.engine.checker.lossy_network import arrived_in
-from dtx.engine.checker.messages import set_bits
-from dtx.engine.checker.moves import Move
-from dtx.engine.checker.reliable_network import ReliableNetwork
-from dtx.engine.checker.space import ONE_SITE, Space
+from dtx.engine.checker.states.local_states import BITS
+from dtx.engine.checker.states.lossy_network import arrived_in
+from dtx.engine.checker.states.messages import set_bits
+from dtx.engine.checker.states.moves import Move
+from dtx.engine.checker.states.reliable_network import ReliableNetwork
+from dtx.engine.checker.states.space import ONE_SITE, Space
 from dtx.engine.runs.run import NodeRun
 from dtx.engine.runs.steps import Action
 from dtx.engine.site import Event

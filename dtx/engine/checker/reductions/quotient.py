@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from itertools import pairwise
 
-from dtx.engine.checker.renaming import Renaming
-from dtx.engine.checker.space import StateGraph
-from dtx.engine.checker.transition_merging import MergedExchanges
+from dtx.engine.checker.reductions.renaming import Renaming
+from dtx.engine.checker.reductions.transition_merging import MergedExchanges
+from dtx.engine.checker.states.space import StateGraph
 from dtx.engine.runs.steps import Action
 
 

@@ -10,8 +10,8 @@ from dataclasses import replace
 from itertools import combinations
 from typing import NamedTuple
 
-from dtx.engine.checker.moves import Move
-from dtx.engine.checker.scheduling import Choice, SingleSteps
+from dtx.engine.checker.bounded.scheduling import Choice, SingleSteps
+from dtx.engine.checker.states.moves import Move
 from dtx.engine.runs.steps import Action
 
 # Counted over all tries, so that a very long run is shrunk only roughly.

@@ -9,10 +9,10 @@ from collections.abc import Sequence
 from functools import cache, lru_cache
 from itertools import chain, pairwise
 
-from dtx.engine.checker.local_states import BITS
-from dtx.engine.checker.messages import set_bits
-from dtx.engine.checker.moves import Move, MovesOf
-from dtx.engine.checker.space import ONE_SITE, Space
+from dtx.engine.checker.states.local_states import BITS
+from dtx.engine.checker.states.messages import set_bits
+from dtx.engine.checker.states.moves import Move, MovesOf
+from dtx.engine.checker.states.space import ONE_SITE, Space
 from dtx.engine.runs.run import NodeRun
 from dtx.engine.runs.steps import Action
 

@@ -20,11 +20,11 @@ from collections.abc import Generator, Iterator
 from itertools import count, islice
 from typing import NamedTuple
 
-from dtx.engine.checker.local_states import LimitReached
-from dtx.engine.checker.messages import set_bits
-from dtx.engine.checker.moves import Move
-from dtx.engine.checker.rounds import rounds_from, situations_in
-from dtx.engine.checker.scheduling import History, SingleSteps, Visit, unprompted
+from dtx.engine.checker.bounded.rounds import rounds_from, situations_in
+from dtx.engine.checker.bounded.scheduling import History, SingleSteps, Visit, unprompted
+from dtx.engine.checker.states.local_states import LimitReached
+from dtx.engine.checker.states.messages import set_bits
+from dtx.engine.checker.states.moves import Move
 
 ROUNDS_OF_AN_OUTAGE = 1_200
 ROUNDS_WITH_NO_OUTAGE = 64
@@ -56,7 +56,7 @@ class DelayBounding:
         self.steps, self.space = steps, steps.space
         self.faults_covered: int | None = None
         self.quiet_states: list[tuple[int, History]] = []
-        """Those at which a round of timeouts begins, with no outage under way."""
+        """Those at which a round of timeouts begins, with no site cut off."""
         self._visit = visit
         self._is_lossy = not self.space.model.stops
         self._met: set[Configuration] = set()
@@ -141,7 +141,9 @@ class DelayBounding:
         """Pass over the rounds in which only counters change, and return what follows them."""
         is_outage = here.cut_off or self.steps.sites_in(here.state, "down")
         is_outage = is_outage or here.state & self.space.partition_mask
-        rounds = rounds_from(self.steps, here.state, history, here.cut_off)
+        # Only a predicate can be broken by a counter, and mended again within one round.
+        visit = self._visit if self.space.assumptions.predicates else None
+        rounds = rounds_from(self.steps, here.state, history, here.cut_off, visit)
         situations, last = situations_in(self.steps, here.state), (here, history)
         for end in islice(rounds, ROUNDS_OF_AN_OUTAGE if is_outage else ROUNDS_WITH_NO_OUTAGE):
             yield

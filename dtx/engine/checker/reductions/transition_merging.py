@@ -13,12 +13,12 @@ from functools import cache
 from itertools import pairwise
 from typing import NamedTuple
 
-from dtx.engine.checker.assumptions import WrongAssumption
-from dtx.engine.checker.fault_postponement import FaultPostponement
-from dtx.engine.checker.local_states import BITS
-from dtx.engine.checker.messages import set_bits
-from dtx.engine.checker.reliable_network import Status
-from dtx.engine.checker.space import ONE_SITE
+from dtx.engine.checker.reductions.fault_postponement import FaultPostponement
+from dtx.engine.checker.states.assumptions import WrongAssumption
+from dtx.engine.checker.states.local_states import BITS
+from dtx.engine.checker.states.messages import set_bits
+from dtx.engine.checker.states.reliable_network import Status
+from dtx.engine.checker.states.space import ONE_SITE
 from dtx.engine.runs.steps import Action
 
 _LONGEST_EXCHANGE = 200  # steps; a longer one is taken never to end

@@ -16,9 +16,9 @@ from collections import defaultdict, deque
 from collections.abc import Hashable, Iterator, Sequence
 from itertools import combinations
 
-from dtx.engine.checker.assumptions import WrongAssumption
-from dtx.engine.checker.moves import Move, Stimulus
-from dtx.engine.checker.space import Space
+from dtx.engine.checker.states.assumptions import WrongAssumption
+from dtx.engine.checker.states.moves import Move, Stimulus
+from dtx.engine.checker.states.space import Space
 from dtx.engine.system import System
 
 FEWEST_PARTICIPANTS = 3

@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 from typing import TypeVar
 
 from dtx.core.node import Node
-from dtx.engine.checker.live_variables import LiveVariables
+from dtx.engine.checker.states.live_variables import LiveVariables
 from dtx.engine.properties.predicates import Predicate
 from dtx.engine.system import System
 

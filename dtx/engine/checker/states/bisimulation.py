@@ -7,7 +7,7 @@ keeps one state of each guessed class, and `moves.py` tries every move on the ot
 
 from collections.abc import Hashable
 
-from dtx.engine.checker.live_variables import LiveVariables
+from dtx.engine.checker.states.live_variables import LiveVariables
 from dtx.engine.handlers.read_sets import parts_of
 from dtx.engine.site import RESTART, SiteState
 from dtx.engine.system import System

@@ -4,7 +4,7 @@ from collections.abc import Hashable, Iterator
 from itertools import cycle, islice
 from typing import NamedTuple
 
-from dtx.engine.checker.scheduling import History, SingleSteps, unprompted
+from dtx.engine.checker.bounded.scheduling import History, SingleSteps, Visit, unprompted
 
 _MESSAGES_PER_SITE = 100  # after which they are taken to answer each other for ever
 
@@ -17,7 +17,11 @@ class Quiet(NamedTuple):
 
 
 def turns_from(
-    steps: SingleSteps, state: int, history: History = None, cut_off: int = 0
+    steps: SingleSteps,
+    state: int,
+    history: History = None,
+    cut_off: int = 0,
+    visit: Visit | None = None,
 ) -> Iterator[Quiet]:
     """Yield where each site's turn ends: its timer fires, and all messages that follow arrive."""
     most = _MESSAGES_PER_SITE * len(steps.space.sites)
@@ -28,6 +32,8 @@ def turns_from(
                 before, state = state, steps.after(state, event, move)
                 if state != before or move.sent or event >= 0:
                     history = (history, move.action)
+                if visit and state != before:
+                    visit(state, history)
                 queue += move.sent
             if len(queue) > most:
                 return
@@ -35,11 +41,15 @@ def turns_from(
 
 
 def rounds_from(
-    steps: SingleSteps, state: int, history: History = None, cut_off: int = 0
+    steps: SingleSteps,
+    state: int,
+    history: History = None,
+    cut_off: int = 0,
+    visit: Visit | None = None,
 ) -> Iterator[Quiet]:
     """Yield where each round ends, in which every site has had its turn."""
     sites = len(steps.space.sites)
-    return islice(turns_from(steps, state, history, cut_off), sites - 1, None, sites)
+    return islice(turns_from(steps, state, history, cut_off, visit), sites - 1, None, sites)
 
 
 def situations_in(steps: SingleSteps, state: int) -> Hashable:

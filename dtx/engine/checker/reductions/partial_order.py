@@ -14,10 +14,10 @@ from collections.abc import Iterable
 from functools import cache
 from typing import NamedTuple
 
-from dtx.engine.checker.local_states import BITS
-from dtx.engine.checker.lossy_network import LossyNetwork
-from dtx.engine.checker.moves import MovesOf
-from dtx.engine.checker.space import ONE_SITE
+from dtx.engine.checker.states.local_states import BITS
+from dtx.engine.checker.states.lossy_network import LossyNetwork
+from dtx.engine.checker.states.moves import MovesOf
+from dtx.engine.checker.states.space import ONE_SITE
 from dtx.engine.properties.kinds import LivenessProperty
 from dtx.engine.runs.steps import Action
 

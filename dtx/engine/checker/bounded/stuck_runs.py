@@ -9,11 +9,11 @@ from functools import cache
 from itertools import islice
 
 from dtx.engine.checker.blocking import Blocking, blocked_after
+from dtx.engine.checker.bounded.rounds import Quiet, rounds_from, situations_in
+from dtx.engine.checker.bounded.scheduling import History, SingleSteps, actions_in
+from dtx.engine.checker.bounded.shrinking import shrunk
 from dtx.engine.checker.bounded_liveness import MOST_REPEATS_SO_FAR, stuck_after
 from dtx.engine.checker.liveness import FairSuffix
-from dtx.engine.checker.rounds import Quiet, rounds_from, situations_in
-from dtx.engine.checker.scheduling import History, SingleSteps, actions_in
-from dtx.engine.checker.shrinking import shrunk
 from dtx.engine.properties.kinds import LivenessProperty
 from dtx.engine.runs.steps import Action
 

@@ -15,10 +15,10 @@ from operator import getitem, or_
 from struct import Struct
 from typing import Protocol
 
-from dtx.engine.checker.assumptions import Assumptions, WrongAssumption
-from dtx.engine.checker.local_states import BITS, Local
-from dtx.engine.checker.messages import Messages
-from dtx.engine.checker.moves import Move, MoveTable
+from dtx.engine.checker.states.assumptions import Assumptions, WrongAssumption
+from dtx.engine.checker.states.local_states import BITS, Local
+from dtx.engine.checker.states.messages import Messages
+from dtx.engine.checker.states.moves import Move, MoveTable
 from dtx.engine.fault_models import FaultModel
 from dtx.engine.runs.run import NodeRun
 from dtx.engine.runs.steps import Action

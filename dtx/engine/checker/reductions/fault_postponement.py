@@ -16,9 +16,9 @@ from collections.abc import Sequence
 from functools import cache
 from graphlib import CycleError, TopologicalSorter
 
-from dtx.engine.checker.moves import Move
-from dtx.engine.checker.reliable_network import ReliableNetwork, Status
-from dtx.engine.checker.space import Space
+from dtx.engine.checker.states.moves import Move
+from dtx.engine.checker.states.reliable_network import ReliableNetwork, Status
+from dtx.engine.checker.states.space import Space
 from dtx.engine.runs.steps import Action
 
 

@@ -10,8 +10,8 @@ from heapq import heappop, heappush
 from itertools import count
 from typing import NamedTuple
 
-from dtx.engine.checker.scheduling import History
-from dtx.engine.checker.space import Space
+from dtx.engine.checker.bounded.scheduling import History
+from dtx.engine.checker.states.space import Space
 
 # Turns go mostly to prefixes that are short, have few crashes, and leave the outcome open. There
 # are few of those, and most can still go wrong from them.

@@ -9,9 +9,9 @@ from collections.abc import Callable, Hashable
 from typing import NamedTuple
 
 from dtx.core.frozen import named_values
-from dtx.engine.checker.assumptions import Assumptions, WrongAssumption
-from dtx.engine.checker.bisimulation import BisimulationGuess
-from dtx.engine.checker.repeats import RepeatCounter
+from dtx.engine.checker.states.assumptions import Assumptions, WrongAssumption
+from dtx.engine.checker.states.bisimulation import BisimulationGuess
+from dtx.engine.checker.states.repeats import RepeatCounter
 from dtx.engine.fault_models import FaultModel
 from dtx.engine.site import SiteState
 

@@ -14,8 +14,8 @@ from bisect import insort
 from collections.abc import Iterator
 from random import Random
 
-from dtx.engine.checker.corpus import Corpus, Prefix
-from dtx.engine.checker.scheduling import Choice, SingleSteps, Visit, unprompted
+from dtx.engine.checker.bounded.corpus import Corpus, Prefix
+from dtx.engine.checker.bounded.scheduling import Choice, SingleSteps, Visit, unprompted
 
 SEED = 0
 STEPS_PER_SITE = 8

@@ -10,10 +10,10 @@ from functools import lru_cache
 from itertools import combinations, pairwise
 from typing import NamedTuple, Self
 
-from dtx.engine.checker.local_states import BITS
-from dtx.engine.checker.messages import set_bits
-from dtx.engine.checker.moves import Move, MovesOf
-from dtx.engine.checker.space import Space
+from dtx.engine.checker.states.local_states import BITS
+from dtx.engine.checker.states.messages import set_bits
+from dtx.engine.checker.states.moves import Move, MovesOf
+from dtx.engine.checker.states.space import Space
 from dtx.engine.runs.run import NodeRun
 from dtx.engine.runs.steps import Action
 from dtx.engine.site import Event, Sites

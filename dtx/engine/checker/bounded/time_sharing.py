@@ -8,7 +8,7 @@ seconds, so that a verdict is the same on every machine.
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from dtx.engine.checker.bug_finding import BugFinder
+from dtx.engine.checker.bounded.bug_finding import BugFinder
 from dtx.engine.runs.steps import Action
 
 WORK_BEFORE_THE_FIRST_TURN = 10_000

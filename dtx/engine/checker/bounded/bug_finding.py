@@ -11,14 +11,14 @@ from functools import partial
 from itertools import islice
 from typing import TypeVar
 
-from dtx.engine.checker.assumptions import Assumptions, WrongAssumption
-from dtx.engine.checker.delay_bounding import DelayBounding
-from dtx.engine.checker.local_states import BITS, LimitReached
-from dtx.engine.checker.pct import RandomRuns
-from dtx.engine.checker.scheduling import History, SingleSteps, actions_in
-from dtx.engine.checker.shrinking import shrunk
-from dtx.engine.checker.space import Space
-from dtx.engine.checker.stuck_runs import StuckRuns
+from dtx.engine.checker.bounded.delay_bounding import DelayBounding
+from dtx.engine.checker.bounded.pct import RandomRuns
+from dtx.engine.checker.bounded.scheduling import History, SingleSteps, actions_in
+from dtx.engine.checker.bounded.shrinking import shrunk
+from dtx.engine.checker.bounded.stuck_runs import StuckRuns
+from dtx.engine.checker.states.assumptions import Assumptions, WrongAssumption
+from dtx.engine.checker.states.local_states import BITS, LimitReached
+from dtx.engine.checker.states.space import Space
 from dtx.engine.fault_models import FaultModel
 from dtx.engine.properties.kinds import LivenessProperty, ReachabilityProperty
 from dtx.engine.properties.property_set import PropertySet

@@ -15,18 +15,18 @@ from importlib.util import find_spec
 
 from dtx.engine.checker.breadth_first import BreadthFirst
 from dtx.engine.checker.fault_free import FaultFreeSteps
-from dtx.engine.checker.fault_postponement import FaultPostponement
-from dtx.engine.checker.lossy_network import LossyNetwork
-from dtx.engine.checker.moves import MovesOf
-from dtx.engine.checker.partial_order import PartialOrderReduction
-from dtx.engine.checker.quotient import Quotient
-from dtx.engine.checker.reliable_network import ReliableNetwork
-from dtx.engine.checker.renaming import Renaming
+from dtx.engine.checker.reductions.fault_postponement import FaultPostponement
+from dtx.engine.checker.reductions.partial_order import PartialOrderReduction
+from dtx.engine.checker.reductions.quotient import Quotient
+from dtx.engine.checker.reductions.renaming import Renaming
+from dtx.engine.checker.reductions.symmetry import Symmetry, interchangeable_sites
+from dtx.engine.checker.reductions.transition_merging import MergedExchanges
 from dtx.engine.checker.search import Search, SearchSettings
-from dtx.engine.checker.space import Space, StateGraph
+from dtx.engine.checker.states.lossy_network import LossyNetwork
+from dtx.engine.checker.states.moves import MovesOf
+from dtx.engine.checker.states.reliable_network import ReliableNetwork
+from dtx.engine.checker.states.space import Space, StateGraph
 from dtx.engine.checker.subsumption import SubsumptionSearch
-from dtx.engine.checker.symmetry import Symmetry, interchangeable_sites
-from dtx.engine.checker.transition_merging import MergedExchanges
 from dtx.engine.runs.run import NodeRun
 
 

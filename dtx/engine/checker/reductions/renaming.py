@@ -14,9 +14,9 @@ from operator import getitem, or_
 from random import Random
 from struct import Struct
 
-from dtx.engine.checker.local_states import BITS
-from dtx.engine.checker.messages import set_bits
-from dtx.engine.checker.symmetry import Permutation, Symmetry
+from dtx.engine.checker.reductions.symmetry import Permutation, Symmetry
+from dtx.engine.checker.states.local_states import BITS
+from dtx.engine.checker.states.messages import set_bits
 
 Swaps = tuple[int, ...]
 """A renaming in steps: k swaps the participants k and k + 1, counting from 0."""

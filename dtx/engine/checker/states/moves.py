@@ -10,9 +10,9 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from dtx.core.effects import QUESTIONS, UNUSUAL_ANSWERS, Effect
-from dtx.engine.checker.assumptions import Assumptions
-from dtx.engine.checker.local_states import MAX_LOCAL_STATES, LimitReached, LocalStates
-from dtx.engine.checker.messages import Messages
+from dtx.engine.checker.states.assumptions import Assumptions
+from dtx.engine.checker.states.local_states import MAX_LOCAL_STATES, LimitReached, LocalStates
+from dtx.engine.checker.states.messages import Messages
 from dtx.engine.fault_models import FaultModel
 from dtx.engine.handlers.behaviours import Behaviour
 from dtx.engine.handlers.call import Reaction

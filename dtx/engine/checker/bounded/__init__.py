@@ -1,0 +1,1 @@
+"""The searches that follow single runs, where not every state can be visited."""

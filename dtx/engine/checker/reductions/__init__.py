@@ -1,0 +1,1 @@
+"""Ways to leave out states and steps that cannot change a verdict."""

@@ -1,0 +1,1 @@
+"""The state space: the sites' states, their moves, and the two kinds of network."""
