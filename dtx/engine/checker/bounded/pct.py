@@ -15,7 +15,7 @@ from collections.abc import Iterator
 from random import Random
 
 from dtx.engine.checker.bounded.corpus import Corpus, Prefix
-from dtx.engine.checker.bounded.scheduling import Choice, SingleSteps, Visit, unprompted
+from dtx.engine.checker.bounded.scheduling import EventMove, SingleSteps, Visit, unprompted
 
 SEED = 0
 STEPS_PER_SITE = 8
@@ -97,23 +97,25 @@ class RandomRuns:
         pick = self._chance.randrange(-len(self.space.sites), len(by_priority))
         return pick if pick < 0 else by_priority.pop(pick)[1]
 
-    def _with_answers(self, state: int, event: int) -> Choice | None:
+    def _with_answers(self, state: int, event: int) -> EventMove | None:
         usual, unusual = self.steps.options(state, event)
         if usual is None:
             return None
         chance = 0.75 if usual.suspicions else _CHANCE_OF_AN_UNUSUAL_ANSWER
         if unusual and self._chance.random() < chance:
             others = [move for _, move in unusual if not move.crashes]
-            return Choice(event, self._chance.choice(others or [usual]))
-        return Choice(event, usual)
+            return EventMove(event, self._chance.choice(others or [usual]))
+        return EventMove(event, usual)
 
-    def _a_crash_or_split(self, state: int, by_priority: list[tuple[float, int]]) -> Choice | None:
+    def _a_crash_or_split(
+        self, state: int, by_priority: list[tuple[float, int]]
+    ) -> EventMove | None:
         """Pick a fault between two handlers, or a crash inside the handler that would run next."""
         event = (
             by_priority[-1][1] if by_priority else unprompted(self._chance.choice(self.space.sites))
         )
         inside = [
-            Choice(event, m) for _, m in self.steps.options(state, event).unusual if m.crashes
+            EventMove(event, m) for _, m in self.steps.options(state, event).unusual if m.crashes
         ]
         kinds = [each for each in (inside, list(self.steps.faults_between_steps(state))) if each]
         return self._chance.choice(self._chance.choice(kinds)) if kinds else None

@@ -22,7 +22,7 @@ from dtx.engine.runs.steps import Action
 from dtx.engine.site import Event
 
 
-class Choice(NamedTuple):
+class EventMove(NamedTuple):
     """One step of a run: an event, and the move that was made on it."""
 
     event: int
@@ -36,7 +36,7 @@ Visit = Callable[[int, History], bool]
 """Is told each state that a search reaches, and the run to it. Says whether the run may go on."""
 
 
-class Options(NamedTuple):
+class AllowedMoves(NamedTuple):
     """The moves that are allowed on one event."""
 
     usual: Move | None
@@ -94,7 +94,7 @@ class SingleSteps:
     def sites_in(self, state: int, phase: str) -> list[int]:
         return [s for s, local in enumerate(self.space.locals_in(state)) if local.state[0] == phase]
 
-    def options(self, state: int, event: int, cut_off: int = 0) -> Options:
+    def options(self, state: int, event: int, cut_off: int = 0) -> AllowedMoves:
         """Return the moves on an event. There are none for a message that cannot arrive.
 
         On a lossy network, `cut_off` has a bit for each site that nobody can reach for now.
@@ -107,7 +107,7 @@ class SingleSteps:
             and event >= 0
             and self._are_apart(site, self.space.messages.sender[event], cut_off)
         ):
-            return Options(None, ())
+            return AllowedMoves(None, ())
         local = state >> BITS * site & ONE_SITE
         options = self._lossy_options(site, local, event, 0)
         if options.usual and options.usual.suspicions:
@@ -129,7 +129,7 @@ class SingleSteps:
         rest = self.network.without(state, event) if event >= 0 else state
         return self.network.after(rest, status, site, move)
 
-    def faults_between_steps(self, state: int) -> Iterator[Choice]:
+    def faults_between_steps(self, state: int) -> Iterator[EventMove]:
         """Yield each crash between two handlers, and each split, that the fault model allows."""
         status = self.network.status(state) if self.network else None
         if self.space.model.restarts or (status and status.stops_left > 0):
@@ -138,22 +138,22 @@ class SingleSteps:
         if self.network and status:
             for far_side in self.network.far_sides(state, status):
                 action = Action("partition", far_side=self.network.names_in(far_side))
-                yield Choice(unprompted(set_bits(far_side)[0]), Move(action, 0))
+                yield EventMove(unprompted(set_bits(far_side)[0]), Move(action, 0))
 
     def is_within_bounds(self, state: int) -> bool:
         return not self.space.max_ballots or self.space.ballots(state) <= self.space.max_ballots
 
-    def _find_crashes(self, site: int, local: int) -> list[Choice]:
+    def _find_crashes(self, site: int, local: int) -> list[EventMove]:
         if self.space.locals[site][local].state.phase == "down":
             return []
         moves = self.space.table.moves_of(site, local, None)
-        return [Choice(unprompted(site), move) for move in moves if move.action.kind == "crash"]
+        return [EventMove(unprompted(site), move) for move in moves if move.action.kind == "crash"]
 
     @staticmethod
     def _are_apart(site: int, other: int, cut_off: int) -> bool:
         return site != other and bool((cut_off >> site | cut_off >> other) & 1)
 
-    def _find_lossy_options(self, site: int, local: int, event: int, silent: int) -> Options:
+    def _find_lossy_options(self, site: int, local: int, event: int, silent: int) -> AllowedMoves:
         moves = self.space.table.moves_of(site, local, event if event >= 0 else None)
         truthful = (
             move
@@ -164,18 +164,18 @@ class SingleSteps:
 
     def _reliable_options(
         self, network: ReliableNetwork, state: int, site: int, event: int
-    ) -> Options:
+    ) -> AllowedMoves:
         status = network.status(state)
         if status.down >> site & 1 or (event >= 0 and not state & network.messages.bit(event)):
-            return Options(None, ())
+            return AllowedMoves(None, ())
         message = event if event >= 0 else None
         moves = list(network.allowed_moves(state, status, site, message, faults=True))
         return _options_among(moves, next((move for move in moves if not move.crashes), None))
 
 
-def _options_among(moves: Sequence[Move], usual: Move | None) -> Options:
+def _options_among(moves: Sequence[Move], usual: Move | None) -> AllowedMoves:
     if usual is None:
-        return Options(None, ())
+        return AllowedMoves(None, ())
     others = [move for move in moves if move is not usual and move.action.kind != "crash"]
     answers = usual.action.answers
-    return Options(usual, [((m.action.answers != answers) + m.crashes, m) for m in others])
+    return AllowedMoves(usual, [((m.action.answers != answers) + m.crashes, m) for m in others])

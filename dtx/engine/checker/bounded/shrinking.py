@@ -10,7 +10,7 @@ from dataclasses import replace
 from itertools import combinations
 from typing import NamedTuple
 
-from dtx.engine.checker.bounded.scheduling import Choice, SingleSteps
+from dtx.engine.checker.bounded.scheduling import EventMove, SingleSteps
 from dtx.engine.checker.states.moves import Move
 from dtx.engine.runs.steps import Action
 
@@ -58,11 +58,11 @@ def shrunk(
     return ShrunkRun([move.action for _, move in best], state)
 
 
-def _size(choices: Sequence[Choice]) -> tuple[int, int]:
+def _size(choices: Sequence[EventMove]) -> tuple[int, int]:
     return len(choices), sum(move.crashes + (not move.usual) for _, move in choices)
 
 
-def _simpler_runs(choices: Sequence[Choice]) -> Iterator[list[_Wanted]]:
+def _simpler_runs(choices: Sequence[EventMove]) -> Iterator[list[_Wanted]]:
     run = [(event, move.action) for event, move in choices]
     for event, times in Counter(event for event, _ in run).most_common():
         if times > 1:
@@ -82,7 +82,7 @@ def _simpler_runs(choices: Sequence[Choice]) -> Iterator[list[_Wanted]]:
 
 def _replayed(
     steps: SingleSteps, run: Sequence[_Wanted], fails: Callable[[int], bool], at_the_end: bool
-) -> tuple[list[Choice], int] | None:
+) -> tuple[list[EventMove], int] | None:
     """Take those of the steps that can happen. If that fails, return them and the last state."""
     state, sent, taken = steps.initial, {*steps.first_events, *steps.arrived}, []
     if not at_the_end and fails(state):
@@ -92,7 +92,7 @@ def _replayed(
         if move is None or not steps.is_within_bounds(after := steps.after(state, event, move)):
             continue
         if after != state or not sent.issuperset(move.sent):
-            taken.append(Choice(event, move))
+            taken.append(EventMove(event, move))
             sent.update(move.sent)
         if after != state and not at_the_end and fails(after):
             return taken, after

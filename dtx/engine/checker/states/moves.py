@@ -55,7 +55,7 @@ class Move(NamedTuple):
 MovesOf = Callable[[int, int, int | None], Sequence[Move]]
 
 
-class _Plan(NamedTuple):
+class _Template(NamedTuple):
     """What is the same about one reaction in every state that has it."""
 
     number: int
@@ -84,7 +84,7 @@ class MoveTable:
         ]
         self._variables, self._model, self._messages = assumptions.variables, model, messages
         self._keeps_dead_logs = model.restarts or bool(assumptions.predicates)
-        self._plans: dict[Behaviour, list[_Plan]] = {}
+        self._templates: dict[Behaviour, list[_Template]] = {}
         self._parts: dict[int, tuple[SiteState, Parts]] = {}
         self._events_tried: dict[tuple[int, int], list[int | None]] = defaultdict(list)
         self._untried: deque[tuple[Stimulus, SiteState]] = deque()
@@ -157,27 +157,29 @@ class MoveTable:
         if id(state) not in self._parts:
             self._parts[id(state)] = state, parts_of(state)
         behaviour = self.system.behaviour(name, state, event, self._parts[id(state)][1], is_image)
-        if (plans := self._plans.get(behaviour)) is None:
+        if (templates := self._templates.get(behaviour)) is None:
             self.on_new_behaviour()
-            plans = self._plans[behaviour] = list(self._plans_of(site, event, behaviour))
+            templates = self._templates[behaviour] = list(
+                self._templates_of(site, event, behaviour)
+            )
             self._note_reads(site, behaviour)
         moves = []
-        for plan in plans:
+        for template in templates:
             memory, phase = (
-                behaviour.memory_after(plan.number, state.memory),
-                plan.reaction.after[0],
+                behaviour.memory_after(template.number, state.memory),
+                template.reaction.after[0],
             )
             end = local
-            if plan.lasting or memory is not state.memory or phase != state.phase:
-                after = SiteState(phase, memory, *state.after(plan.lasting)[2:])
+            if template.lasting or memory is not state.memory or phase != state.phase:
+                after = SiteState(phase, memory, *state.after(template.lasting)[2:])
                 end = states.number(after, local)
-                if plan.lasting and not is_image:
+                if template.lasting and not is_image:
                     self.system.caller.restart_early(name, after)
-            moves.append(Move(plan.move.action, end, *plan.move[2:]))
-            if self._model.has_crashes and plan.reaction.effects:
-                if (stable := SiteState(state.phase, None, *state[2:])) not in plan.crashes:
-                    plan.crashes[stable] = list(self._crashes_in(plan, site, local, stable))
-                moves += plan.crashes[stable]
+            moves.append(Move(template.move.action, end, *template.move[2:]))
+            if self._model.has_crashes and template.reaction.effects:
+                if (stable := SiteState(state.phase, None, *state[2:])) not in template.crashes:
+                    template.crashes[stable] = list(self._crashes_in(template, site, local, stable))
+                moves += template.crashes[stable]
         if self._model.has_crashes and message is None and state.phase != "down":
             for keep, end in enumerate(self.crashes_of(site, state, local)):
                 moves.append(Move(Action("crash", name, keep=keep), end, crashes=True))
@@ -195,7 +197,7 @@ class MoveTable:
                 if role is roles[site]:
                     states.sort_again()
 
-    def _plans_of(self, site: int, event: Event, behaviour: Behaviour) -> Iterator[_Plan]:
+    def _templates_of(self, site: int, event: Event, behaviour: Behaviour) -> Iterator[_Template]:
         name, sites = self.system.sites[site], self.system.sites
         for number, reaction in enumerate(behaviour.reactions):
             action = Action(
@@ -216,11 +218,13 @@ class MoveTable:
                 ),
             )
             lasting = [effect for effect in others if effect.verb not in ("suspect", "choose")]
-            yield _Plan(number, reaction, move, lasting, {})
+            yield _Template(number, reaction, move, lasting, {})
 
-    def _crashes_in(self, plan: _Plan, site: int, local: int, state: SiteState) -> Iterator[Move]:
+    def _crashes_in(
+        self, template: _Template, site: int, local: int, state: SiteState
+    ) -> Iterator[Move]:
         """Yield the moves in which the site crashes after one of the reaction's effects."""
-        effects, whole = plan.reaction.effects, plan.move
+        effects, whole = template.reaction.effects, template.move
         ends = ends_of_a_plain_crash = self.crashes_of(site, state, local)
         sends = burst = 0
         for done, effect in enumerate(effects, 1):
@@ -228,7 +232,7 @@ class MoveTable:
                 sends, burst = sends + 1, burst + 1
             elif effect.verb != "suspect":
                 state, ends, burst = state.after([effect]), [], 0
-            if not _may_crash_after(done, plan.reaction):
+            if not _may_crash_after(done, template.reaction):
                 continue
             ends = ends or self.crashes_of(site, state, local)
             following = next((each.verb for each in effects[done:] if each.verb != "suspect"), "")
