@@ -15,6 +15,7 @@ from dtx.engine.checker.bounded import bug_finding
 from dtx.engine.checker.bounded.delay_bounding import DelayBounding
 from dtx.engine.checker.bounded.pct import RandomRuns
 from dtx.engine.checker.check import Checker
+from dtx.engine.checker.result import runs_with_up_to
 from dtx.engine.runs.limits import objection
 from dtx.engine.runs.run import NodeRun
 from dtx.engine.system import System
@@ -163,7 +164,7 @@ def test_an_incomplete_verdict_says_what_was_covered(faults):
     model = Model({"A": Noisy, "B": Noisy})
     result = check(model, faults=faults, max_states=3_000)
     assert result.verdict == "incomplete" and result.faults_covered >= 0 and result.random_runs > 0
-    assert result.coverage() in result.headline() and "every run with" in result.coverage()
+    assert runs_with_up_to(result.faults_covered) in result.headline()
     assert f"{result.random_runs:,} random runs" in result._repr_html_()
     assert check("two-phase", 1, faults=faults).faults_covered is None
 
@@ -293,4 +294,4 @@ def test_the_stage_and_the_lecture_page_use_them(monkeypatch):
     view = Stage(Model(RELAY, [never]))._form
     assert view.obey({"do": "check"}) is None and len(view.player.script) == 61
     said = Stage(Model(RELAY))._form.obey({"do": "break"})
-    assert "Nothing breaks it" not in said and said.count("every run with") == 3
+    assert said.startswith("Not all could be tried.") and said.count("run with") == 3

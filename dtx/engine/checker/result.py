@@ -52,23 +52,18 @@ class CheckResult(ShowsItself):
         if self.verdict == "violated":
             return f"Violated: {self.property} ({setting})."
         if self.verdict == "incomplete":
+            tried = (
+                [states, counted(self.random_runs, "random run")] if self.random_runs else [states]
+            )
+            if self.faults_covered is not None:
+                tried.append(runs_with_up_to(self.faults_covered))
             return (
-                f"Incomplete: no violation in {self.coverage()}, but that is not all ({setting})."
+                f"Incomplete: no violation in what was tried, which is {listed(tried)} ({setting})."
             )
         names = [name for name in self.properties if name != "error"] or ["no handler fails"]
         if self.needs_quorum:
             names[names.index("non-blocking")] = "non-blocking for a connected quorum"
         return f"Holds: {listed(names)}, in {states} ({setting})."
-
-    def coverage(self) -> str:
-        """Return, in words, what an incomplete check has tried."""
-        tried = [counted(self.states, "state")]
-        if self.faults_covered is not None:
-            faults = f"up to {counted(self.faults_covered, 'fault')}"
-            tried.append(f"every run with {faults if self.faults_covered else 'no fault'}")
-        if self.random_runs:
-            tried.append(counted(self.random_runs, "random run"))
-        return listed(tried)
 
     def _commit_setting(self) -> str:
         sites = counted(self.participants, self.words.participant)
@@ -92,3 +87,8 @@ class CheckResult(ShowsItself):
         if self.notes:
             lines += ["", *(f"Note: {note}" for note in self.notes)]
         return "\n".join(lines)
+
+
+def runs_with_up_to(faults: int) -> str:
+    """Return, in words, the runs that delay bounding has covered."""
+    return f"every run with up to {counted(faults, 'fault')}" if faults else "the run with no fault"

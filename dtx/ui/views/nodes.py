@@ -15,7 +15,7 @@ from dtx.core.errors import DtxError, listed
 from dtx.core.model import own_properties
 from dtx.core.properties import ERROR, Property
 from dtx.engine.checker.check import Checker
-from dtx.engine.checker.result import CheckResult
+from dtx.engine.checker.result import CheckResult, runs_with_up_to
 from dtx.engine.fault_models import FaultModel, fault_model
 from dtx.engine.properties.evaluation import PredicateError
 from dtx.engine.runs.judge import trace_of
@@ -166,10 +166,14 @@ class NodeView(View[JudgedRun]):
                 return result.explanation[0]
             if result:
                 proved.append(model.name)
+            elif result.faults_covered is None:
+                tried.append(f"{result.states:,} states under {model.name}")
             else:
-                tried.append(f"Under {model.name}, nothing was found in {result.coverage()}.")
-        nothing = [f"Nothing breaks it from here, under {listed(proved)}."] if proved else []
-        return " ".join([*nothing, *tried])
+                tried.append(f"{runs_with_up_to(result.faults_covered)} under {model.name}")
+        said = [f"Nothing breaks it from here, under {listed(proved)}."] if proved else []
+        if tried:
+            said.append(f"Not all could be tried. It survives {listed(tried)}.")
+        return " ".join(said)
 
     def _claimed(self) -> list[str | Property]:
         """Return what the code claims, and any predicate that a loaded run has brought along."""
