@@ -12,7 +12,7 @@ from dtx.engine.checker.check import MAX_STATES
 from dtx.engine.checker.memory import MAX_MEGABYTES
 from dtx.engine.fault_models import FAULT_MODELS
 
-_BOUNDS = ("crashes", "ballots", "faults_covered", "random_runs")
+_BOUNDS = ("crashes", "ballots", "faults_covered", "random_runs", "interrupted")
 _EXITS = {"holds": exits.FINE, "violated": exits.FOUND_SOMETHING, "incomplete": exits.INCOMPLETE}
 
 

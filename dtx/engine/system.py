@@ -131,7 +131,7 @@ class System:
         notes = [*self._notes[met], *self.caller.notes()]
         for evaluator in self.evaluators.values():
             notes += evaluator.notes(lambda site: list(self._written[self.roles[site]]))
-        return tuple(notes)
+        return tuple(dict.fromkeys(notes))
 
     def _memory_at_boot(self, site: str) -> Frozen:
         """Return what `__init__` sets. If it has effects, all of it belongs to the first step."""

@@ -152,6 +152,31 @@ def test_a_long_outage_is_one_fault(monkeypatch):
 
 
 @pytest.mark.slow
+def test_an_outage_ends_wherever_a_site_would_answer_differently(monkeypatch):
+    class Sulks(presumed_abort.Participant):
+        tries = 0
+
+        def on_timeout(self):
+            self.tries = (self.tries + (self.state == "prepared")) % 60
+            super().on_timeout()
+
+        def on_commit(self, message):
+            self.abort() if self.tries == 55 else super().on_commit(message)
+
+    without(monkeypatch, RandomRuns)
+    checker, finder = finder_for(presumed_abort.PROTOCOL.replace(participant=Sulks), 1)
+    assert is_unsafe_at_the_end(checker, finder.unsafe_run(50_000)) and finder.coverage()[0] == 0
+
+
+@pytest.mark.slow
+def test_the_verdict_says_how_long_it_waited():
+    later = type("Later", (GivesUp,), {"patience": 10**6})
+    result = check(presumed_abort.PROTOCOL.replace(participant=later), 1)
+    assert result.faults_covered >= 1 and "up to 1,200 rounds during an outage" in result.notes[2]
+    assert "only counted" not in str(check("cooperative", 3, max_states=300))
+
+
+@pytest.mark.slow
 def test_check_alone_finds_a_site_that_gives_up_late():
     result = check(presumed_abort.PROTOCOL.replace(participant=GivesUp))
     assert result.property == "agreement" and "the same step" in str(result)
@@ -171,7 +196,7 @@ def test_an_incomplete_verdict_says_what_was_covered(faults):
 
 @pytest.mark.parametrize(
     ("faults", "named", "unnamed"),
-    [("crash-restart", "a crash, however long", "a split"), ("no-crash", "lost, late", "a crash")],
+    [("crash-restart", "a crash, with a", "a split"), ("no-crash", "lost, late", "a crash")],
 )
 def test_a_note_says_what_counts_as_a_fault(faults, named, unnamed):
     result = check(Model({"A": Noisy}), faults=faults, max_states=2_000)

@@ -1,10 +1,11 @@
 """State that never affects what a site does costs nothing, and state that does is never lost."""
 
+from enum import Enum
 from textwrap import dedent, indent
 
 import pytest
 
-from dtx import Model, Node, always, check
+from dtx import Model, Node, always, check, simulate
 from dtx.commit import presumed_abort
 from dtx.engine.checker.check import Checker
 from dtx.engine.runs.judge import play
@@ -35,6 +36,9 @@ UNUSED = [
     ("self.n = 0", "self.n += 1; logging.debug('timeout %d', self.n)"),
     ("self.n = 0; self.past = []", "self.n += 1; self.past.append((self.n, self.state))"),
     ("self.past = ()", "self.past += (self.state,)"),
+    ("self.past = []", "self.past = [*self.past, (self.state, 1)]"),
+    ("self.past = ()", "self.past = (*self.past, self.state)"),
+    ("self.past = []", "self.past = self.past + [self.state]; print(self.past)"),
     ("self.past = ''", "self.past += self.state"),
     ("self.n = {}", "self.n[self.state] = self.n.get(self.state, 0) + 1"),
     ("self.n = collections.Counter()", "self.n[self.state] += 1"),
@@ -49,12 +53,8 @@ UNUSED = [
 @pytest.mark.parametrize(("first", "body"), UNUSED)
 def test_unused_state_adds_no_states(first, body):
     participant = node(presumed_abort.Participant, first, body)
-    if "force" in body:  # which also forces an abort record, and so changes what a crash leaves
-        result = check(presumed_abort.PROTOCOL.replace(participant=participant))
-        assert result and result.states < 2 * check("presumed-abort").states
-    else:
-        result = check(presumed_abort.PROTOCOL.replace(participant=participant))
-        assert result and result.states == check("presumed-abort").states
+    result = check(presumed_abort.PROTOCOL.replace(participant=participant))
+    assert result and result.states <= check("presumed-abort").states
 
 
 @pytest.mark.parametrize("faults", FAULTS)
@@ -93,6 +93,7 @@ USED = [
             "operator.attrgetter('n')(self) > 6",
             "'{0.n}'.format(self) == '7'",
             "7 in vars(self).values()",
+            "operator.is_(self.n, 7)",
         )
     ],
     ("self.n = self.m = 0", f"{COUNT}if self.m > 5: {ALARM}\nself.m = self.n"),
@@ -100,11 +101,23 @@ USED = [
     ("self.n = 0", f"{COUNT}match self.n:\n    case 7: {ALARM}"),
     ("self.n = []", f"self.n.append(0)\nmatch self.n:\n    case [_, _, _, _, _, _, _]: {ALARM}"),
     ("self.n = self.m = []", f"self.n.append(0)\nif len(self.m) > 6: {ALARM}"),
+    ("self.n = 0", f"{COUNT}text = f'{{self.n}}'\nprint(text)\nif text == '7': {ALARM}"),
+    ("self.n = 0", f"{COUNT}print(text := f'{{self.n}}')\nif text == '7': {ALARM}"),
+    (
+        "self.n = []",
+        f"mine = []\nalias = mine\nalias += self.n\nself.n.append(0)\nif len(mine) > 5: {ALARM}",
+    ),
+    ("self.n = 1", f"self.n -= 1\ntry: 1 << -self.n - 6\nexcept Exception: pass\nelse: {ALARM}"),
+    ("self.n = []", f"self.n = [*self.n, 0]\nif len(self.n) > 6: {ALARM}"),
+    ("self.n = []", f"self.n = [*self.n, 0]\nif len(vars(self)['n']) > 6: {ALARM}"),
+    ("self.n = []", f"self.n = mine = [*self.n, 0]\nif len(mine) > 6: {ALARM}"),
+    ("self.n = []", f"if len([*self.n]) > 5: {ALARM}\nself.n.append(0)"),
     ("self.n = [0] * 6", f"try: self.n.pop()\nexcept IndexError: {ALARM}"),
     ("self.n = 0", f"{COUNT}try: 1 / (self.n - 7)\nexcept Exception: {ALARM}"),
     ("self.n = {}", f"self.n[0] = self.n.get(0, 0) + 1\nif self.n[0] > 6: {ALARM}"),
     ("self.n = collections.Counter()", f"self.n[0] += 1\nif self.n[0] > 6: {ALARM}"),
     ("pass", f"self.log.write('tick')\nif len(self.log) > 6: {ALARM}"),
+    ("pass", f"self.log.write('tick')\nif type(self.log).__base__.__len__(self.log) > 6: {ALARM}"),
     ("pass", f"self.log.write('tick')\nif self.log[6:]: {ALARM}"),
     ("pass", f"self.log.write('tick')\nif repr(self.log).count('tick') > 6: {ALARM}"),
     (
@@ -156,6 +169,57 @@ def test_an_error_in_keeping_an_unused_counter_is_found():
         Node, "self.n = 0", "self.n += 1\nif 'x' in self.log: self.n += 'x'\nself.log.write('x')"
     )
     assert check(Model({"A": role})).property == "error"
+
+
+@pytest.mark.parametrize(
+    ("first", "body"),
+    [
+        ("self.n = ()", "self.n += (0,)\nprint('seen %s' % self.n)"),
+        ("self.n, self.m = set(), []", "self.n.update(self.m)\nself.m.append({})"),
+        ("self.n = {}", "print(f\"{self.n.get('a', 0):d}\")\nself.n['a'] = 0.5"),
+    ],
+)
+def test_so_is_one_that_only_a_later_value_causes(first, body):
+    result = check(Model({"A": node(Node, first, body)}), faults="no-crash")
+    assert result.property == "error" and len(result.trace) == 2
+
+
+def test_a_new_value_is_not_taken_for_the_old_one():
+    body = (
+        f"before = (self.n,)\nself.n += self.step\nself.step = 1\nif (self.n,) != before: {ALARM}"
+    )
+    assert not check(Model({"A": node(Node, "self.n = self.step = 0", body)}, [QUIET]))
+
+
+def test_a_kind_of_record_may_be_a_member_of_an_enumeration():
+    kinds = Enum("Kind", {"SEEN": "seen"}, type=str)
+
+    class Role(Node):
+        def on_timeout(self):
+            self.log.force("alarm" if kinds.SEEN in self.log else kinds.SEEN)
+
+    model = Model({"A": Role}, [QUIET])
+    assert len(check(model).trace) == 2 and simulate(model).violation.step == 2
+
+
+def test_a_class_that_reads_its_attributes_in_its_own_way():
+    role = node(Node, "self.n = 0", f"{COUNT}if self.n == 7: {ALARM}")
+    role.__getattribute__ = object.__getattribute__
+    assert len(check(Model({"A": role}, [QUIET])).trace) == 7
+
+
+@pytest.mark.parametrize("faults", FAULTS)
+def test_a_predicate_sees_whether_a_record_was_forced_when_a_site_stops(faults):
+    class Saver(Node):
+        def start(self):
+            self.choose(self.log.force, self.log.write)("x")
+            self.send("A", "tell")
+
+        def on_tell(self, message):
+            self.decide("commit")
+
+    saved = always("saved", lambda sites: not sites["A"].decision or "x" in sites["A"].log)
+    assert bool(check(Model({"A": Saver}, [saved]), faults=faults)) == (faults == "no-crash")
 
 
 def test_logs_that_recover_alike_are_kept_apart_if_another_handler_tells_them_apart():

@@ -101,7 +101,7 @@ class Checker:
         searches = self.explorer.searches if self.explorer else []
         bounds = (each.settings.max_ballots for each in searches if each.ran_out_of_ballots)
         states = searches[-1].states if searches else 0
-        return self.findings.result(states, next(bounds, None), *self._bug_finder.coverage())
+        return self.findings.result(states, next(bounds, None), self._bug_finder.coverage())
 
     def _run_to(self, failure: Failure) -> CheckResult:
         """The search relied on answers that have changed, so its result is worthless."""

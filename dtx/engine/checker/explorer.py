@@ -146,8 +146,8 @@ class Explorer:
         except LimitReached:
             self.searches.pop()
             self.gaps.append(
-                f"{self.space.what_grows()} keeps growing, so the states may never end. Every run "
-                f"in which that happens up to {counted(repeats, 'time')} was checked"
+                f"{self.space.what_grows()} keeps changing, so the states may never end. It "
+                f"visited every state with up to {counted(repeats, 'such change')}"
             )
         finally:
             self.space.table.max_local_states = MAX_LOCAL_STATES

@@ -4,11 +4,12 @@ from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from dtx.core.properties import Property
+from dtx.engine.checker.bounded.bug_finding import Coverage
 from dtx.engine.checker.notes import (
     assumptions_where_sites_stop,
     ballots_are_bounded,
     safety_is_unfinished,
-    what_is_a_fault,
+    what_was_covered,
 )
 from dtx.engine.checker.result import CheckResult
 from dtx.engine.fault_models import FaultModel
@@ -50,9 +51,7 @@ class Findings:
     def has_a_violation(self) -> bool:
         return self.run is not None or self.unreachable is not None
 
-    def result(
-        self, states: int, ballots: int | None, faults_covered: int | None, random_runs: int
-    ) -> CheckResult:
+    def result(self, states: int, ballots: int | None, coverage: Coverage) -> CheckResult:
         """Return the verdict, given what the searches have covered."""
         system = self.properties.system
         verdict: Literal["holds", "violated", "incomplete"] = "violated"
@@ -65,7 +64,9 @@ class Findings:
             broken = goal = self.violated or self.properties.first_broken(list(run.sites.values()))
             assert goal is not None
             if not self.is_shortest:
-                notes.append("The search for a shortest run stopped early; there may be a shorter.")
+                notes.append(
+                    "The search for a shortest run stopped early; there may be a shorter one."
+                )
             if self.safety_gap:
                 notes.insert(0, safety_is_unfinished(self.properties, self.safety_gap))
             violation = goal.violation(run, len(run.steps), self.rounds_waited)
@@ -75,8 +76,8 @@ class Findings:
             broken, explanation = self.unreachable
         elif self.gaps:
             verdict = "incomplete"
-            meaning = [what_is_a_fault(self.model)] if faults_covered else []
-            notes[:0] = [f"The search of every state stopped because {self.gaps[0]}.", *meaning]
+            stopped = f"The search stopped because {self.gaps[0]}."
+            notes[:0] = [stopped, *what_was_covered(coverage, self.model)]
         else:
             verdict = "holds"
         notes += [f'"{name}" was false in every state that was reached.' for name in self.unsettled]
@@ -101,8 +102,8 @@ class Findings:
             words=system.words,
             setting=system.conventions.setting(system.protocol, self.model),
             explanation=explanation,
-            faults_covered=faults_covered if verdict == "incomplete" else None,
-            random_runs=random_runs if verdict == "incomplete" else 0,
+            faults_covered=coverage.faults if verdict == "incomplete" else None,
+            random_runs=coverage.random_runs if verdict == "incomplete" else 0,
         )
 
     def _played(self, actions: list[Action]) -> NodeRun:

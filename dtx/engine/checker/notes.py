@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 
 from dtx.core.errors import counted, listed
+from dtx.engine.checker.bounded.bug_finding import Coverage
+from dtx.engine.checker.bounded.delay_bounding import ROUNDS_OF_AN_OUTAGE, ROUNDS_WITH_NO_OUTAGE
 from dtx.engine.fault_models import FaultModel
 from dtx.engine.properties.predicates import Predicate
 from dtx.engine.properties.property_set import PropertySet
@@ -41,14 +43,28 @@ def assumptions_where_sites_stop(properties: PropertySet, needs_quorum: bool) ->
         )
 
 
-def what_is_a_fault(model: FaultModel) -> str:
-    """Return the note that says what a verdict's number of faults counts."""
-    faults = ["a crash, however long it lasts"] if model.restarts else []
+def what_was_covered(coverage: Coverage, model: FaultModel) -> Iterator[str]:
+    """Yield the notes that say what an incomplete verdict's number of faults means."""
+    if coverage.faults:
+        yield f"Each of these counts as one fault: {'; '.join(_faults_of(model))}."
+    if coverage.faults is not None and coverage.has_waited:
+        yield (
+            f"Where sites only counted their timeouts, a run waited for up to "
+            f"{ROUNDS_OF_AN_OUTAGE:,} rounds during an outage, and {ROUNDS_WITH_NO_OUTAGE} "
+            "otherwise. A fault or a restart was tried only in the rounds in which a site's "
+            "behaviour changed."
+        )
+
+
+def _faults_of(model: FaultModel) -> Iterator[str]:
     if model.stops:
-        faults += ["a site that stops"] if model.crashes else []
-        faults += ["a split"] if model.splits else []
-        faults += ["a message or a timer that goes later than its turn"]
+        yield from ["a site that stops"] if model.crashes else []
+        yield from ["a split"] if model.splits else []
+        yield "a message or a timer that comes later than its turn"
     else:
-        faults += ["a site that is cut off for a time", "a message that is lost, late or repeated"]
-        faults += ["a timer that fires early", "a wrong suspicion"]
-    return f"Each of these counts as one fault: {'; '.join(faults)}; a no vote or another choice."
+        yield from ["a crash, with a short or a long outage"] if model.restarts else []
+        yield "a site that is cut off for a time"
+        yield "a message that is lost, late or repeated"
+        yield "a timer that fires early or late"
+        yield "a wrong answer from suspects()"
+    yield "a no vote, or any option of choose() but the first"

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
+from dtx.core.errors import counted
 from dtx.engine.checker.states.local_states import LimitReached
 from dtx.engine.checker.states.space import Space
 from dtx.engine.runs.steps import Action
@@ -24,7 +25,7 @@ class SearchSettings(NamedTuple):
     tick: Tick
 
     def limit_reached(self) -> LimitReached:
-        return LimitReached(f"the limit of {self.max_states:,} states was reached")
+        return LimitReached(f"the limit of {counted(self.max_states, 'state')} was reached")
 
 
 class Search(ABC):

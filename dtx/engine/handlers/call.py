@@ -98,7 +98,7 @@ class Call:
         uses_of(self._node).clear()
         failure, memory = guard.run(self._handle), None
         self._uses = uses_of(self._node).copy()
-        self.code_run = guard.code_run
+        self.code_run, self.has_raised = guard.code_run, guard.has_raised
         self.copied = self.host.copied
         """By their ids, the objects of which a snapshot was taken."""
         self._lines = guard.lines
@@ -112,7 +112,7 @@ class Call:
 
     def footprint(self) -> Footprint:
         """Return the parts of the site's state that the call read and wrote."""
-        return footprint_of(self._uses, self._log, self.code_run)
+        return footprint_of(self._node, self._uses, self._log, self.code_run)
 
     def reaction(self, raw_effects: Sequence[RawEffect], printed: str) -> Reaction:
         """`raw_effects` are the call's own, in the order in which they are to happen."""

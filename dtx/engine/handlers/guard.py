@@ -97,6 +97,8 @@ class Guard:
         self.lines: list[Line] = []
         """The first that ran, in order."""
         self.last_line: Line | None = None
+        self.has_raised = False
+        """Whether the code met an exception, even one that it caught."""
         self._loop_head = (sys.maxsize, 0)
         self._failure: Failure | None = None
 
@@ -167,6 +169,8 @@ class Guard:
                 self.lines.append(self.last_line)
             if self._lines > MAX_LINES:
                 self._stop_at_loop_head(frame)
+        elif event == "exception" and argument[0] not in (StopIteration, GeneratorExit):
+            self.has_raised = True
         return self._on_line
 
     def _stop_at_loop_head(self, frame: FrameType) -> None:

@@ -5,7 +5,7 @@ which other states its answer is good too. A read set may be too large, which on
 must never be too small, so anything unusual counts as reading everything.
 """
 
-from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from functools import lru_cache
 from types import CodeType
 from typing import Any, NamedTuple
@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 from dtx.core.effects import Host
 from dtx.core.frozen import Frozen
 from dtx.core.log import Log, Record
-from dtx.core.node import READ
+from dtx.core.node import READ, Node
 from dtx.engine.site import SiteState
 
 Part = str | tuple[str, ...]
@@ -25,10 +25,9 @@ WHOLE_MEMORY, WHOLE_LOG, LAST_RECORD = ("memory",), ("log",), ("last record",)
 SITE = ("site",)
 """What every call may depend on: whether the node is new, and the answers already given."""
 
-# With these, code can get at a node or a log without being noticed.
-_UNWATCHED = frozenset(
-    {"__getattribute__", "__setattr__", "__delattr__", "__dict__", "getattr_static", "_records"}
-)
+_WATCHERS = ("__getattribute__", "__setattr__", "__delattr__")
+# With these, code can get at a node without being noticed.
+_UNWATCHED = frozenset({*_WATCHERS, "__dict__", "getattr_static"})
 _FIRST_SHARED_VALUE = 2  # the numbers before it stand for the node and its log
 
 
@@ -44,13 +43,24 @@ EVERYTHING = Footprint((WHOLE_MEMORY, WHOLE_LOG), ())
 
 
 class WatchedLog(Log):
-    """A log that notes how much of it has been read."""
+    """A log that notes how much of it has been read: all, unless a method here says otherwise."""
 
-    __slots__ = ("_read",)
+    __slots__ = ("_kept", "_needed", "_read")
 
     def __init__(self, host: Host, records: Sequence[Record]) -> None:
-        super().__init__(host, records)
         self._read: dict[Part, None] = {}
+        self._needed: Part | None = WHOLE_LOG
+        super().__init__(host, records)
+
+    @property
+    def _records(self) -> list[Record]:
+        if self._needed:
+            self._read[self._needed] = None
+        return self._kept
+
+    @_records.setter
+    def _records(self, records: list[Record]) -> None:
+        self._kept = records
 
     def flush(self) -> None:
         self._read[WHOLE_LOG] = None  # its effect names the records of the tail
@@ -59,30 +69,30 @@ class WatchedLog(Log):
     @property
     def last(self) -> Record | None:
         self._read[LAST_RECORD] = None
-        return super().last
-
-    def __contains__(self, kind: str | Record) -> bool:
-        self._read[("record", str(kind)) if isinstance(kind, str) else WHOLE_LOG] = None
-        return super().__contains__(kind)
+        return self._kept[-1] if self._kept else None
 
     def __bool__(self) -> bool:
         return self.last is not None
 
-    def __iter__(self) -> Iterator[Record]:
-        self._read[WHOLE_LOG] = None
-        return super().__iter__()
-
-    def __len__(self) -> int:
-        self._read[WHOLE_LOG] = None
-        return super().__len__()
+    def __contains__(self, kind: str | Record) -> bool:
+        # A member of an enumeration of strings is as good as its string.
+        is_a_word = type(kind).__eq__ is str.__eq__ and type(kind).__hash__ is str.__hash__
+        part = ("record", str.__str__(kind)) if isinstance(kind, str) and is_a_word else WHOLE_LOG
+        return bool(self._needing(part, super().__contains__, kind))
 
     def __getitem__(self, index: Any) -> Any:
-        self._read[LAST_RECORD if type(index) is int and index == -1 else WHOLE_LOG] = None
-        return super().__getitem__(index)
+        part = LAST_RECORD if type(index) is int and index == -1 else WHOLE_LOG
+        return self._needing(part, super().__getitem__, index)
 
-    def __repr__(self) -> str:
-        self._read[WHOLE_LOG] = None
-        return super().__repr__()
+    def _append(self, kind: str, fields: dict[str, Any], forced: bool) -> None:
+        self._needing(None, super()._append, kind, fields, forced)
+
+    def _needing(self, part: Part | None, method: Callable[..., Any], *arguments: object) -> Any:
+        self._needed = part
+        try:
+            return method(*arguments)
+        finally:
+            self._needed = WHOLE_LOG
 
 
 # Python's own error messages name the class, and to the reader it is a Log.
@@ -90,9 +100,11 @@ WatchedLog.__name__ = Log.__name__
 
 
 def footprint_of(
-    uses: Mapping[str, str], log: WatchedLog, code_run: Iterable[CodeType]
+    node: Node, uses: Mapping[str, str], log: WatchedLog, code_run: Iterable[CodeType]
 ) -> Footprint:
     """Return the footprint of a call, given the first use of each attribute of its node."""
+    if any(getattr(type(node), name) is not vars(Node)[name] for name in _WATCHERS):
+        return EVERYTHING
     if not all(_UNWATCHED.isdisjoint(code.co_names) for code in code_run):
         return EVERYTHING
     read: list[Part] = [name for name, use in uses.items() if use == READ]

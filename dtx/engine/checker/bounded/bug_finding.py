@@ -9,7 +9,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from itertools import islice
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 from dtx.engine.checker.bounded.delay_bounding import DelayBounding
 from dtx.engine.checker.bounded.pct import RandomRuns
@@ -32,6 +32,16 @@ _MOST_LOCAL_STATES = 1 << BITS
 _STEPS_BETWEEN_TICKS = 1_024
 
 Answer = TypeVar("Answer")
+
+
+class Coverage(NamedTuple):
+    """What the bounded searches have tried."""
+
+    faults: int | None = None
+    """Every run with up to this many."""
+    random_runs: int = 0
+    has_waited: bool = False
+    """Whether rounds in which sites only counted were passed over."""
 
 
 class _UnsafeState(Exception):
@@ -59,11 +69,11 @@ class BugFinder:
         self._assumptions = Assumptions(properties.system, properties.predicates)
         self._searches: _BoundedSearches | None = None
 
-    def coverage(self) -> tuple[int | None, int]:
-        """Return up to how many faults every run was tried, and the number of random runs."""
+    def coverage(self) -> Coverage:
         if self._searches is None:
-            return None, 0
-        return self._searches.delay_bounding.faults_covered, self._searches.random_runs.runs
+            return Coverage()
+        bounded, runs = self._searches.delay_bounding, self._searches.random_runs.runs
+        return Coverage(bounded.faults_covered, runs, bounded.has_waited)
 
     def unsafe_run(self, budget: int) -> list[Action] | None:
         """Search on until delay bounding has had this many configurations in all."""

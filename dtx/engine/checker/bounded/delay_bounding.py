@@ -13,14 +13,16 @@ Each of these is one fault, where the fault model allows it:
 
 How long an outage lasts is free. A site restarts at once, or whenever nothing is in flight, and at
 such a moment a late message may arrive or a cut may heal. While the sites do nothing but count
-their timeouts, the search waits with them, and tries nothing until more than a counter changes.
+their timeouts, the search waits with them. It tries nothing until more than a counter changes, or
+a site would answer some message in another way.
 """
 
 from collections.abc import Generator, Iterator
 from itertools import count, islice
 from typing import NamedTuple
 
-from dtx.engine.checker.bounded.rounds import rounds_from, situations_in
+from dtx.engine.checker.bounded.responses import Responses
+from dtx.engine.checker.bounded.rounds import rounds_from
 from dtx.engine.checker.bounded.scheduling import History, SingleSteps, Visit, unprompted
 from dtx.engine.checker.states.local_states import LimitReached
 from dtx.engine.checker.states.messages import set_bits
@@ -57,6 +59,9 @@ class DelayBounding:
         self.faults_covered: int | None = None
         self.quiet_states: list[tuple[int, History]] = []
         """Those at which a round of timeouts begins, with no site cut off."""
+        self.has_waited = False
+        """Whether it has passed over rounds in which sites only counted."""
+        self._responses = Responses(self.space)
         self._visit = visit
         self._is_lossy = not self.space.model.stops
         self._met: set[Configuration] = set()
@@ -144,14 +149,16 @@ class DelayBounding:
         # Only a predicate can be broken by a counter, and mended again within one round.
         visit = self._visit if self.space.assumptions.predicates else None
         rounds = rounds_from(self.steps, here.state, history, here.cut_off, visit)
-        situations, last = situations_in(self.steps, here.state), (here, history)
+        responses = self._responses
+        responses.note_new_messages()
+        at_first, last = responses.of(here.state), (here, history)
         for end in islice(rounds, ROUNDS_OF_AN_OUTAGE if is_outage else ROUNDS_WITH_NO_OUTAGE):
             yield
             if end.state == last[0].state:
                 break
-            if situations_in(self.steps, end.state) != situations or not self._visit(*end):
+            if responses.of(end.state) != at_first or not self._visit(*end):
                 return [last, (self._next_timer(last[0]), last[1])]
-            last = here._replace(state=end.state), end.history
+            last, self.has_waited = (here._replace(state=end.state), end.history), True
         else:
             if last[0] is here:  # the messages of one round never end
                 return [(self._next_timer(here), history)]

@@ -16,16 +16,24 @@ from dtx.engine.system import System
 class BisimulationGuess:
     """Sorts the states of one site into classes, by what is known so far to be live."""
 
-    def __init__(self, system: System, variables: LiveVariables, site: int, restarts: bool) -> None:
+    def __init__(
+        self,
+        system: System,
+        variables: LiveVariables,
+        site: int,
+        tails_matter: bool,
+        restarts: bool,
+    ) -> None:
         self._system, self._variables, self._site = system, variables, site
-        self._restarts = restarts
+        self._tails_matter, self._restarts = tails_matter, restarts
         self._recoveries: dict[SiteState, Hashable] = {}
 
     def class_of(self, state: SiteState) -> Hashable:
-        if not self._restarts:
+        if not self._tails_matter:
             return self._outline(state)
         crashes = (state.crashed(keep) for keep in range(len(state.tail) + 1))
-        return self._outline(state), frozenset(map(self._recovery, crashes))
+        afterwards = self._recovery if self._restarts else self._outline
+        return self._outline(state), frozenset(map(afterwards, crashes))
 
     def _outline(self, state: SiteState) -> Hashable:
         """Return all of the state but its log, and what can be seen of that from outside."""

@@ -16,7 +16,7 @@ from itertools import groupby
 from dtx.core.frozen import Frozen
 from dtx.core.node import Node
 from dtx.engine.handlers.behaviours import Behaviour
-from dtx.engine.handlers.faint_variables import acted_on, shape_of
+from dtx.engine.handlers.faint_variables import acted_on
 from dtx.engine.handlers.read_sets import (
     LAST_RECORD,
     WHOLE_LOG,
@@ -24,6 +24,7 @@ from dtx.engine.handlers.read_sets import (
     Part,
     is_inseparable,
 )
+from dtx.engine.handlers.stand_ins import shape_of
 from dtx.engine.properties.predicates import Predicate
 from dtx.engine.properties.readings import SiteReading
 from dtx.engine.site import Entry, SiteState

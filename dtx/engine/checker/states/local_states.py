@@ -38,6 +38,11 @@ class Local(NamedTuple):
     repeats: int
 
 
+def logs_outlive_crashes(assumptions: Assumptions, model: FaultModel) -> bool:
+    """Say whether anything can read a log after a crash: `recover`, or a predicate."""
+    return model.restarts or (model.has_crashes and bool(assumptions.predicates))
+
+
 class LocalStates:
     """The states of one site that have been met."""
 
@@ -60,6 +65,7 @@ class LocalStates:
         self._name = self._system.sites[site]
         self._variables = assumptions.variables
         self._restarts = model.restarts
+        self._tails_matter = logs_outlive_crashes(assumptions, model)
         self._observations, self._on_new_member = observations, on_new_member
         self._readings: dict[Hashable, int] = {}
         self._appearances: dict[tuple[int, int], int] = {}
@@ -106,11 +112,13 @@ class LocalStates:
         role = self._system.roles[self._name]
         if self._variables is None or role in self._assumptions.unmerged_roles:
             return None
-        return BisimulationGuess(self._system, self._variables, self._site, self._restarts)
+        return BisimulationGuess(
+            self._system, self._variables, self._site, self._tails_matter, self._restarts
+        )
 
     def _key(self, state: SiteState) -> Hashable:
         assert self._variables is not None
-        return self._variables.key(self._site, state, self._restarts)
+        return self._variables.key(self._site, state, self._tails_matter)
 
     def _find_number(self, state: SiteState, parent: int | None) -> int:
         if self._variables is None:

@@ -11,7 +11,12 @@ from typing import NamedTuple
 
 from dtx.core.effects import QUESTIONS, UNUSUAL_ANSWERS, Effect
 from dtx.engine.checker.states.assumptions import Assumptions
-from dtx.engine.checker.states.local_states import MAX_LOCAL_STATES, LimitReached, LocalStates
+from dtx.engine.checker.states.local_states import (
+    MAX_LOCAL_STATES,
+    LimitReached,
+    LocalStates,
+    logs_outlive_crashes,
+)
 from dtx.engine.checker.states.messages import Messages
 from dtx.engine.fault_models import FaultModel
 from dtx.engine.handlers.behaviours import Behaviour
@@ -83,7 +88,7 @@ class MoveTable:
             for site in range(len(system.sites))
         ]
         self._variables, self._model, self._messages = assumptions.variables, model, messages
-        self._keeps_dead_logs = model.restarts or bool(assumptions.predicates)
+        self._keeps_dead_logs = logs_outlive_crashes(assumptions, model)
         self._templates: dict[Behaviour, list[_Template]] = {}
         self._parts: dict[int, tuple[SiteState, Parts]] = {}
         self._events_tried: dict[tuple[int, int], list[int | None]] = defaultdict(list)
