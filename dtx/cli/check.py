@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import os
 from argparse import ArgumentParser, Namespace
 
 from dtx.api.check import check
@@ -45,6 +46,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 def main(options: Namespace) -> int:
     """Run the command, and return its exit code."""
     atexit.register(gc.freeze)  # or Python would take the search apart, state by state, as it ends
+    # NumPy would start threads for linear algebra, which spin on the cores that the search needs.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     result = check(
         options.protocol,
         options.participants,

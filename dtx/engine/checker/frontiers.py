@@ -4,8 +4,8 @@ A frontier is all the states at one distance from the start. NumPy makes every m
 them, sorts the results, and drops those that have been met. Unless a predicate is checked, only one
 state for each set of observations (see `space.py`) is tested for being a target.
 
-While one batch of a large frontier is expanded on another core, this one learns the moves of the
-next. NumPy lets go of Python's lock, and the result does not depend on which finishes first.
+The batches of a large frontier are expanded by two threads, while this one learns the moves of the
+next batch. NumPy lets go of Python's lock, and the result does not depend on which ends first.
 """
 
 from collections.abc import Callable, Iterable, Iterator
@@ -32,7 +32,7 @@ from dtx.engine.checker.search import Search, SearchSettings
 from dtx.engine.checker.states.lossy_network import LossyNetwork
 from dtx.engine.runs.steps import Action
 
-_STATES_AT_ONCE = 25_000  # their successors then fit in a core's cache
+_STATES_AT_ONCE = 40_000  # their successors then fit in a core's cache
 
 Result = TypeVar("Result")
 
@@ -51,10 +51,10 @@ class Frontiers(Search):
 
     def run(self) -> None:
         fresh, met = self._row_of(self._network.initial), RowSet()
-        with ThreadPoolExecutor(max_workers=1) as other_core:
+        with ThreadPoolExecutor(max_workers=2) as threads:
             while len(fresh):
-                start = other_core.submit if len(fresh) > _STATES_AT_ONCE else None
-                noted = _begun(start, met.add, fresh)
+                start = threads.submit if len(fresh) > _STATES_AT_ONCE else None
+                with_fresh = _begun(start, met.add, fresh)
                 self._frontiers.append([fresh[:0]])
                 found = []
                 for batch in _batches(fresh):
@@ -65,9 +65,9 @@ class Frontiers(Search):
                     if self.target is not None:
                         return
                     self.settings.tick(self.states)
-                    found.append(_begun(start, _successors, *self._work_on(batch, views)))
-                noted()
-                fresh = met.missing(distinct(self._joined([result() for result in found])))
+                    work = self._work_on(batch, views)
+                    found.append(_begun(start, _new_successors, *work, with_fresh))
+                fresh = distinct(self._joined([result() for result in found]))
 
     def vectors(self) -> Iterable[int]:
         frontiers = map(self._joined, self._frontiers)
@@ -107,13 +107,13 @@ class Frontiers(Search):
         ballots, repeats = numpy.ones(size, numpy.intp), numpy.zeros(size, numpy.intp)
         observations = numpy.zeros((size, words), numpy.uint64)
         for site, table in enumerate(self.space.locals):
-            numbers = self._views[site].locals(views[site])
+            numbers, locals_ = views[site], self._views[site].locals
             _, their_observations, _, their_ballots, their_repeats = zip(*table, strict=True)
-            observations |= rows_of(their_observations, words).take(numbers, axis=0)
+            observations |= rows_of(their_observations, words)[locals_].take(numbers, axis=0)
             if any(their_ballots):
-                ballots += numpy.take(their_ballots, numbers)
+                ballots += numpy.take(their_ballots, locals_).take(numbers)
             if any(their_repeats):
-                repeats = numpy.maximum(repeats, numpy.take(their_repeats, numbers))
+                repeats = numpy.maximum(repeats, numpy.take(their_repeats, locals_).take(numbers))
         return ballots, repeats, observations
 
     def _look_for_a_target(self, states: Rows, observations: Rows) -> None:
@@ -161,10 +161,15 @@ def _successors(states: Rows, jumps: list[Jumps]) -> Rows:
     return distinct(numpy.concatenate([site.made_in(states) for site in jumps]))
 
 
+def _new_successors(states: Rows, jumps: list[Jumps], met: Callable[[], RowSet]) -> Rows:
+    successors = _successors(states, jumps)
+    return met().missing(successors)
+
+
 def _begun(
     start: Callable[..., Future[Result]] | None, work: Callable[..., Result], *arguments: Any
 ) -> Callable[[], Result]:
-    """Begin the work on another core, or else do it here. Return a way to get its result."""
+    """Begin the work in another thread, or else do it here. Return a way to get its result."""
     if start:
         with suppress(RuntimeError):  # there are no threads in a browser
             return start(work, *arguments).result

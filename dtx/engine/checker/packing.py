@@ -7,7 +7,7 @@ one word is often enough. Since only the positions change, `&`, `|` and `^` work
 from collections.abc import Iterable
 from functools import cache
 from itertools import count
-from typing import Any
+from typing import Any, Self
 
 import numpy
 from numpy.typing import NDArray
@@ -104,7 +104,7 @@ class RowSet:
         self._array = numpy.zeros((0, 1), numpy.uint64)
         self._size = 0
 
-    def add(self, rows: Rows) -> None:
+    def add(self, rows: Rows) -> Self:
         """Add rows that are sorted, new to the set, and no narrower than any before them."""
         size = self._size + len(rows)
         if size > len(self._array) or rows.shape[1] != self._array.shape[1]:
@@ -112,9 +112,11 @@ class RowSet:
             self._array[: self._size, : old.shape[1]] = old[: self._size]
         self._array[self._size : size], self._size = rows, size
         keys_of(self._array[:size]).sort(kind="stable")  # which merges two sorted runs quickly
+        return self
 
     def missing(self, rows: Rows) -> Rows:
-        """Return those of the rows that are not in the set."""
-        if rows.shape[1] != self._array.shape[1]:
-            self.add(rows[:0])
-        return rows[find(rows, self._array[: self._size])[1]]
+        """Return those of the rows that are not in the set. Several threads may ask at once."""
+        known = self._array[: self._size]
+        if rows.shape[1] != known.shape[1]:
+            known = distinct(widened(known, rows.shape[1]))  # wider rows sort in another order
+        return rows[find(rows, known)[1]]

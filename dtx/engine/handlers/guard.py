@@ -8,6 +8,7 @@ import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
+from os.path import dirname, sep
 from traceback import walk_stack, walk_tb
 from types import CodeType, FrameType
 from typing import Any, NoReturn
@@ -19,7 +20,7 @@ from dtx.core.node import Node
 Line = tuple[CodeType, int]
 
 MAX_LINES = 100_000
-_NODE_FILE = Node.send.__code__.co_filename
+_OUR_FOLDERS = (dirname(Node.send.__code__.co_filename) + sep, dirname(__file__) + sep)
 _LINES_KEPT = 300
 _LINES_TO_FIND_THE_LOOP = 5_000
 
@@ -123,7 +124,8 @@ class Guard:
         return self._failure  # set if a bare `except:` swallowed the stop
 
     def _on_call(self, frame: FrameType, event: str, argument: Any) -> Any:
-        if (code := frame.f_code).co_filename is _NODE_FILE:  # by far the most calls
+        code = frame.f_code
+        if code.co_filename.startswith(_OUR_FOLDERS):  # by far the most calls
             return None
         caller = frame.f_back
         if is_protocol_file(code.co_filename):

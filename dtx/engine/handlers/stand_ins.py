@@ -29,7 +29,7 @@ _UPDATES = {
     "set": ("add", "discard", "update", "clear"),
 }
 # For each operator, the shapes that it can join with one another.
-_OPERANDS = {
+_OPERANDS: dict[str, list[tuple[str, ...]]] = {
     "add": [_NUMBERS, ("list",), ("tuple",), ("str",)],
     "sub": [_NUMBERS, _SETS],
     "mul": [_NUMBERS],
@@ -153,7 +153,8 @@ def _operator(name: str, is_reflected: bool) -> Callable[[StandIn, object], Stan
         ours, theirs = stand_in._shape, _shape(other)
         # With `+=`, a real list or set on the left would have been changed in place.
         changes_the_other = is_reflected and theirs in _UPDATES
-        if changes_the_other or not any({ours, theirs} <= {*each} for each in _OPERANDS[name]):
+        fits = any(ours in shapes and theirs in shapes for shapes in _OPERANDS[name])
+        if changes_the_other or not fits:
             stand_in._use()
         stand_in._update(other)
         shape = "number" if ours in _NUMBERS and ours != theirs and ours != "float" else ours

@@ -32,7 +32,7 @@ class LossyNetwork:
         ]
         self.initial = space.vector_of(list(run.sites.values())) | space.messages.bits(sent)
         self._changes: list[dict[int, list[tuple[int, int]]]] = [{} for _ in space.sites]
-        self._ends = cache(self._find_ends)
+        self.ends = cache(self._find_ends)
 
     def seen_by(self, site: int) -> int:
         """Return the bits of a state that decide what a site can do: its *view*."""
@@ -46,15 +46,15 @@ class LossyNetwork:
         found = []
         for site, known in enumerate(self._changes):
             if (changes := known.get(view := state & self.seen_by(site))) is None:
-                local, jumps = self.space.local_number(state, site), self.jumps(state, site)
+                local, jumps = self.space.local_number(state, site), self._jumps(state, site)
                 changes = known[view] = [(end - local << BITS * site, sent) for end, sent in jumps]
             found += [(state + change) | sent for change, sent in changes]
         return found
 
-    def jumps(self, state: int, site: int) -> list[tuple[int, int]]:
+    def _jumps(self, state: int, site: int) -> list[tuple[int, int]]:
         """Return the different ends of the site's moves: its new local state, and the bits set."""
         local = self.space.local_number(state, site)
-        ends = [self._ends(site, local, event) for event in self.events(state, site)]
+        ends = [self.ends(site, local, event) for event in self.events(state, site)]
         usual, others = zip(*ends, strict=True)
         return list(dict.fromkeys(chain(*usual, *others)))
 
