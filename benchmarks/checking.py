@@ -62,7 +62,7 @@ def large_checks() -> Iterator[Row]:
 
 def deep_mistakes() -> Iterator[Row]:
     script = ROOT / "tests/deep_mistakes.py"
-    for name in measure(python(script)).output.splitlines()[:-1]:
+    for name in measure(python(script)).output.partition("\n\n")[0].splitlines():
         result = measure(python(script, name))
         size = result.output.splitlines()[1]
         yield Row(f"found: {name}; {size}", result, "seconds")

@@ -32,7 +32,7 @@ from dtx.engine.checker.search import Search, SearchSettings
 from dtx.engine.checker.states.lossy_network import LossyNetwork
 from dtx.engine.runs.steps import Action
 
-_STATES_AT_ONCE = 40_000  # their successors then fit in a core's cache
+_STATES_AT_ONCE = 100_000  # their successors then fit in a few megabytes
 
 Result = TypeVar("Result")
 
