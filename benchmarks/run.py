@@ -1,6 +1,6 @@
 """Prints the table of speed in docs/figures.md: python benchmarks/run.py [PART ...]
 
-The parts are checking, grading, growing and starting. All four take about half an hour.
+The parts are checking, grading, growing and starting. All four take about 45 minutes.
 """
 
 import compileall

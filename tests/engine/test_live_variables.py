@@ -150,6 +150,31 @@ def test_a_counter_that_only_another_handler_acts_on_is_kept():
     assert len(check(Model({"A": Role}, [QUIET]), faults="no-crash").trace) == 10
 
 
+def test_so_is_a_value_that_was_put_into_a_list_before_the_list_was_found_to_matter():
+    class Role(Node):
+        def __init__(self):
+            self.n, self.past = 0, []
+
+        def start(self):
+            self.send("A", self.choose("note", "wait"), steps=5)
+
+        def on_wait(self, message):
+            if not message.steps:
+                self.n = 7
+            self.send("A", "wait" if message.steps else "note", steps=(message.steps - 1) % 6)
+
+        def on_note(self, message):
+            self.past.append(self.n)
+            self.decide("abort")  # so that this state is not merged with the one before it
+            self.send("A", "look")
+
+        def on_look(self, message):
+            if 7 in self.past:
+                self.log.force("alarm")
+
+    assert not check(Model({"A": Role}, [QUIET]), faults="fail-stop", crashes=0)
+
+
 @pytest.mark.parametrize(
     "predicate",
     [

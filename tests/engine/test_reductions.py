@@ -288,6 +288,21 @@ def test_a_fault_is_not_postponed_for_ever_behind_messages_that_never_end(faults
     assert checker.run().property == "non-blocking" and not checker.assumptions.falls_quiet
 
 
+@pytest.mark.parametrize(("faults", "crashes"), [("fail-stop", 1), ("partition", 0)])
+def test_a_fault_is_not_postponed_past_a_handler_that_asks_whom_it_suspects(faults, crashes):
+    class Asker(Node):
+        def start(self):
+            self.send("A", "ask")
+
+        def on_ask(self, message):
+            if self.suspects("B"):
+                self.decide("abort")
+
+    model = Model({"A": Asker, "B": Node}, [always("calm", lambda s: not s["A"].decision)])
+    checker = checker_with(model, None, faults, "calm", crashes=crashes)
+    assert len(checker.run().trace) == 3
+
+
 def test_a_target_in_the_middle_of_a_merged_exchange_is_found():
     class Hasty(Node):
         def on_timeout(self):

@@ -142,4 +142,4 @@ def _shares_a_value(frozen: Frozen) -> bool:
         return False
     if frozen[0] == "again":
         return bool(frozen[1] >= _FIRST_SHARED_VALUE)
-    return any([_shares_a_value(part) for part in frozen if type(part) is tuple])  # noqa: C419
+    return any(map(_shares_a_value, frozen))

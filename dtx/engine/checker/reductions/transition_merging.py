@@ -95,7 +95,7 @@ class MergedExchanges:
         """Return a target on the way from this state to a quiet one, if there is one."""
         busy, exchange = self._exchange(state, self.network.status(state), True, 0)
         rest = state & (self.space.vector_mask ^ self._fields(busy))
-        if not any([self._is_target(rest | each) for each in exchange.passed]):  # noqa: C419
+        if not any(self._is_target(rest | each) for each in exchange.passed):
             return None
         if self._is_target(state):
             return state

@@ -100,7 +100,7 @@ class Space:
 
     def repeats_more_than(self, state: int, times: int) -> bool:
         """Say whether some site in this state has repeated itself so often; see `repeats.py`."""
-        return any([local.repeats > times for local in self.locals_in(state)])  # noqa: C419
+        return any(local.repeats > times for local in self.locals_in(state))
 
     def ballots(self, state: int) -> int:
         """Return how many have been begun, with the first, which needs no record."""
