@@ -86,7 +86,7 @@ class System:
     ) -> Behaviour:
         """Return what the site does in this state, and in all that agree on what it reads.
 
-        A handler is called twice, and has to do the same. An image is a call that the checker
+        A handler is called again, and has to do the same. An image is a call that the checker
         holds against the same one under other names, so once is enough.
         """
         table = self._behaviours[site, event]

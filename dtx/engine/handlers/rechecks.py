@@ -1,8 +1,9 @@
 """Notices a handler that answers differently when it is called again in the same state.
 
 Memory can be kept in more places than any watch can see: in a lock, a file or a library. But
-wherever it is, it matters only if some handler acts on it. So each call is made twice at once, and
-once more when a search is over and every other handler has had its chance to leave a mark.
+wherever it is, it matters only if some handler acts on it. So the first calls to run any lines are
+made twice at once, and every call is made again when a search is over and all other handlers have
+had their chance to leave a mark.
 
 That shows nothing if the mark was there before the first call. So `recover`, which is where such
 memory is most often read, is called as early as possible: for each log, as soon as it is written.
