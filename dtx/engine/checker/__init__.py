@@ -1,1 +1,1 @@
-"""The exhaustive checker: one search to a file."""
+"""The checker: one search, or one reduction, to a file."""

@@ -1,4 +1,4 @@
-"""The search with every reduction. It gives the verdict of breadth-first search, in fewer states.
+"""The search of a lossy network with every reduction, in far fewer states than breadth-first.
 
 A state *subsumes* another that has the same sites and fewer messages. This search expands the
 states with the most messages first, so most others are subsumed before they are expanded. It takes
