@@ -108,6 +108,10 @@ class SiteState(NamedTuple):
         log = self.log[: self.forced + keep]
         return self._replace(phase="down", memory=None, log=log, forced=len(log))
 
+    def crash_states(self) -> list["SiteState"]:
+        """Return what a crash can leave, by how many records of the tail it keeps."""
+        return [self.crashed(keep) for keep in range(len(self.tail) + 1)]
+
 
 Sites = Sequence[SiteState]
 """The state of every site, in the order of the topology."""

@@ -15,7 +15,7 @@ from itertools import islice
 from typing import Any, NamedTuple, Protocol
 
 from dtx.engine.checker.bounded_liveness import ROUNDS
-from dtx.engine.checker.search import Tick
+from dtx.engine.checker.search import STATES_BETWEEN_TICKS, Tick
 from dtx.engine.checker.states.assumptions import Assumptions, until_assumptions_hold
 from dtx.engine.checker.states.local_states import LimitReached
 from dtx.engine.checker.states.reliable_network import ReliableNetwork
@@ -88,7 +88,7 @@ class Blocking:
                 ways_out[state] = ends
                 for end in ends:
                     ways_in[end].append(state)
-            if count % 1024 == 0:
+            if count % STATES_BETWEEN_TICKS == 0:
                 self._tick(count)
 
         def leading_to(ends: Iterable[int]) -> set[int]:

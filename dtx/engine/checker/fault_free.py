@@ -7,7 +7,7 @@ steps of a reliable network, whatever the fault model of the check.
 from collections.abc import Callable, Iterator, Sequence
 from itertools import pairwise
 
-from dtx.engine.checker.search import Tick
+from dtx.engine.checker.search import STATES_BETWEEN_TICKS, Tick
 from dtx.engine.checker.states.local_states import LimitReached
 from dtx.engine.checker.states.reliable_network import ReliableNetwork
 from dtx.engine.checker.states.space import StateGraph
@@ -67,7 +67,7 @@ def path_without_success(
                 if len(ways_in) >= max_states:
                     raise LimitReached(f"the limit of {max_states:,} states was reached")
                 queue.append(successor)
-                if len(queue) % 1024 == 0:
+                if len(queue) % STATES_BETWEEN_TICKS == 0:
                     tick(len(queue))
             ways_in.setdefault(successor, []).append(state)
 

@@ -58,6 +58,10 @@ class Outputs(NamedTuple):
     failure: Failure | None
     lines: Sequence[Line]
 
+    def path(self) -> tuple[tuple[int, int], ...]:
+        """Return a value that is equal for calls that ran the same lines."""
+        return tuple([(id(code), line) for code, line in self.lines])
+
 
 @dataclass(frozen=True)
 class Reaction:

@@ -97,7 +97,7 @@ class Caller:
 
         It is still made again when the search is over.
         """
-        path = tuple([(id(code), line) for code, line in call.outputs.lines])
+        path = call.outputs.path()
         self._paths[path] += 1
         return self._paths[path] > _REPEATS_FOR_ONE_PATH
 

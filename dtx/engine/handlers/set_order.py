@@ -55,7 +55,7 @@ class SetOrder:
         )
         if call.ran_only_shipped_code or (is_idle and not raw_effects):
             return raw_effects
-        path = (len(raw_effects), *[(id(code), line) for code, line in call.outputs.lines])
+        path = (len(raw_effects), call.outputs.path())
         if self._tries[path] >= _TRIES_FOR_ONE_PATH:
             return raw_effects
         if any(map(is_own, call.code_run)):

@@ -119,12 +119,10 @@ class SingleSteps:
     def after(self, state: int, event: int, move: Move) -> int:
         site = self._recipient[event] if event >= 0 else -1 - event
         if self.network is None:
-            return state + (move.local - (state >> BITS * site & ONE_SITE) << BITS * site)
+            return self.space.after(state, site, move)
         status = self.network.status(state)
         if move.action.kind == "partition":
-            far_side = sum(
-                1 << self.space.system.sites.index(name) for name in move.action.far_side
-            )
+            far_side = self.network.sites_named(move.action.far_side)
             return self.network.after_split(state, status, far_side)
         rest = self.network.without(state, event) if event >= 0 else state
         return self.network.after(rest, status, site, move)
@@ -137,8 +135,7 @@ class SingleSteps:
                 yield from self._crashes(site, self.space.local_number(state, site))
         if self.network and status:
             for far_side in self.network.far_sides(state, status):
-                action = Action("partition", far_side=self.network.names_in(far_side))
-                yield EventMove(unprompted(set_bits(far_side)[0]), Move(action, 0))
+                yield EventMove(unprompted(set_bits(far_side)[0]), self.network.split(far_side))
 
     def is_within_bounds(self, state: int) -> bool:
         return not self.space.max_ballots or self.space.ballots(state) <= self.space.max_ballots

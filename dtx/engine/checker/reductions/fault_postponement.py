@@ -35,7 +35,7 @@ class FaultPostponement:
 
     def successors(self, state: int, may_stop: int = -1) -> list[int]:
         """`may_stop` has a bit for each site at which a stop is tried. The default is all."""
-        network, messages = self.network, self.space.messages
+        network = self.network
         status = network.status(state)
         found, is_asked = [], False
         may_stop = may_stop & ~status.down if status.stops_left > 0 else 0
@@ -48,7 +48,7 @@ class FaultPostponement:
                         continue
                 found.append(network.after(rest, status, site, move))
         if may_stop:
-            busy = status.new | sum({1 << messages.recipient[each] for each in status.in_flight})
+            busy = network.sites_with_work(status)
             for site in (site for site in self.space.sites if may_stop >> site & 1):
                 is_due = is_asked or (busy | 1 << site).bit_count() <= status.stops_left
                 if is_due or self.space.assumptions.predicates:

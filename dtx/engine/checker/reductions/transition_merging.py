@@ -107,7 +107,7 @@ class MergedExchanges:
     ) -> tuple[int, _Exchange]:
         """Return the sites that may yet move before all is quiet, and what can become of them."""
         space, far_side = self.space, status.far_side
-        waiting = status.new | sum({1 << space.messages.recipient[m] for m in status.in_flight})
+        waiting = self.network.sites_with_work(status)
         running = (1 << len(space.sites)) - 1 & ~status.down
         busy = sum(side for side in (running & far_side, running & ~far_side) if side & waiting)
         fields = self._fields(busy)

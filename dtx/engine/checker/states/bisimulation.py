@@ -31,9 +31,8 @@ class BisimulationGuess:
     def class_of(self, state: SiteState) -> Hashable:
         if not self._tails_matter:
             return self._outline(state)
-        crashes = (state.crashed(keep) for keep in range(len(state.tail) + 1))
         afterwards = self._recovery if self._restarts else self._outline
-        return self._outline(state), frozenset(map(afterwards, crashes))
+        return self._outline(state), frozenset(map(afterwards, state.crash_states()))
 
     def _outline(self, state: SiteState) -> Hashable:
         """Return all of the state but its log, and what can be seen of that from outside."""

@@ -123,7 +123,7 @@ class MoveTable:
     def crashes_of(self, site: int, state: SiteState, parent: int) -> list[int]:
         """Return what a crash can leave, by how many records of the tail it keeps."""
         if self._keeps_dead_logs:
-            ends = [state.crashed(keep) for keep in range(len(state.tail) + 1)]
+            ends = state.crash_states()
         else:  # nothing will ever read the log again
             ends = [state._replace(phase="down", memory=None, log=(), forced=0)]
         return [self.local_states[site].number(end, parent) for end in ends]

@@ -58,7 +58,7 @@ class ReliableNetwork:
         self._messages_met = 0
         self.status = lru_cache(maxsize=256)(self._find_status)
         state = self._with(space.vector_of(sites), map(self.messages.number, in_flight))
-        if far := sum(1 << space.system.sites.index(name) for name in far_side):
+        if far := self.sites_named(far_side):
             state |= far << space.site_bits | self._has_split
         self.initial = self._without_lost(state, self.status(state).down, far)
 
@@ -87,6 +87,13 @@ class ReliableNetwork:
     def names_in(self, sites: int) -> tuple[str, ...]:
         return tuple(self.space.system.sites[site] for site in set_bits(sites))
 
+    def sites_named(self, names: Iterable[str]) -> int:
+        return sum(1 << self.space.system.sites.index(name) for name in names)
+
+    def sites_with_work(self, status: Status) -> int:
+        """Return the sites that have yet to start, or to receive a message."""
+        return status.new | sum({1 << self.messages.recipient[each] for each in status.in_flight})
+
     def successors(self, state: int) -> list[int]:
         return [successor for _, successor in self.edges(state)]
 
@@ -113,8 +120,8 @@ class ReliableNetwork:
                     rest = state if message is None else self.without(state, message)
                     for move in self.allowed_moves(state, status, site, message, faults):
                         yield move, self.after(rest, status, site, move)
-        if faults:
-            yield from (self.split(state, status, side) for side in self.far_sides(state, status))
+        for side in self.far_sides(state, status) if faults else ():
+            yield self.split(side), self.after_split(state, status, side)
 
     def events(self, status: Status) -> list[tuple[int, int | None]]:
         """Return each site that can act, with the message that it receives or else None."""
@@ -178,9 +185,8 @@ class ReliableNetwork:
             for size in range(1, len(sites)):
                 yield from (sum(1 << s for s in side) for side in combinations(sites[1:], size))
 
-    def split(self, state: int, status: Status, far_side: int) -> Edge:
-        move = Move(Action("partition", far_side=self.names_in(far_side)), 0)
-        return move, self.after_split(state, status, far_side)
+    def split(self, far_side: int) -> Move:
+        return Move(Action("partition", far_side=self.names_in(far_side)), 0)
 
     def after_split(self, state: int, status: Status, far_side: int) -> int:
         state |= far_side << self.space.site_bits | self._has_split
