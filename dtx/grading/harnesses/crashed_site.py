@@ -5,6 +5,7 @@ from typing import Any
 
 from dtx.core.errors import HandlerError
 from dtx.grading.harnesses.site_history import HERE, Page, SiteRecord
+from dtx.grading.questions.calls import without_numpy
 from dtx.grading.questions.rules import given
 
 _MOST_EFFECTS = 500
@@ -20,7 +21,10 @@ class CrashedSite:
 
     name = HERE
 
-    def __init__(self, log: Sequence[SiteRecord], pages: Mapping[str, Page]) -> None:
+    def __init__(
+        self, log: Sequence[SiteRecord], pages: Mapping[str, Page], name: str = HERE
+    ) -> None:
+        self.name = name
         self.log = tuple(log)
         self._pages = dict(pages)
         self.effects: list[tuple[Any, ...]] = []
@@ -36,6 +40,7 @@ class CrashedSite:
     def set_page(self, key: str, value: int, lsn: int) -> None:
         """Give the page of a key a new value and a new LSN."""
         self.page(key)
+        key, value, lsn = without_numpy((key, value, lsn))
         if type(value) is not int or type(lsn) is not int:
             raise HandlerError(
                 "set_page() takes a key and two whole numbers: the value, and an LSN."
@@ -58,13 +63,13 @@ class CrashedSite:
         self.page(key)
         if mode not in ("S", "X") or not isinstance(transaction, str):
             raise HandlerError('lock() takes a name, a key, and the mode "S" or "X".')
-        self._do("lock", transaction, key, mode)
+        self._do("lock", *without_numpy((transaction, key, mode)))
 
     def send(self, to: str, kind: str, transaction: str) -> None:
         """Send another site a message of some kind, about a transaction."""
         if not all(isinstance(word, str) for word in (to, kind, transaction)):
             raise HandlerError('send() takes three words, as in send("S2", "inquiry", "T1").')
-        self._do("send", to, kind, transaction)
+        self._do("send", *without_numpy((to, kind, transaction)))
 
     def __repr__(self) -> str:
         return "\n".join([*map(str, self.log), *(f"{k}: {p}" for k, p in self._pages.items())])

@@ -1,18 +1,19 @@
 """One case of one task: calls the student's code under guard, and keeps a picture of the run."""
 
 import reprlib
-from collections.abc import Callable, Iterable, Sequence
-from types import CodeType
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from typing import Any, NamedTuple, NoReturn
 
 from dtx.core.errors import HandlerError
-from dtx.core.locations import is_handed_out, is_shipped
-from dtx.engine.handlers.guard import Guard
-from dtx.engine.handlers.printing import captured_output
+from dtx.core.frozen import freeze
 from dtx.engine.runs.labels import Style
 from dtx.engine.runs.trace import Trace
+from dtx.grading.questions.calls import CallResult, guarded_call, without_numpy
 from dtx.grading.questions.findings import Finding
+from dtx.grading.questions.object_states import NO_OBJECT, state_machine_of
 from dtx.grading.questions.recording import Recording
+
+_CALLS_FOR_ONE_SEED = 1_000_003
 
 
 class Shape(NamedTuple):
@@ -40,14 +41,17 @@ class Attempt:
     """One try of a student's answer on one case. A trial is given it, and works through it.
 
     The trial calls the answer with `call`, describes the run with `show` and `show_graph`, and
-    calls `fail` if the answer is wrong.
+    calls `fail` if the answer is wrong, or `wasteful` if it only does more than it needs.
 
     Args:
         answers: The student's answers, in the order of the task's `uses`.
+        seed: What any random numbers that the answers draw are made from.
     """
 
-    def __init__(self, answers: Sequence[Any]) -> None:
+    def __init__(self, answers: Sequence[Any], seed: int = 0) -> None:
         self.answers = answers
+        self._seed = seed * _CALLS_FOR_ONE_SEED
+        self._waste: Finding | None = None
         self.recording = Recording()
         self._graph: tuple[str, tuple[tuple[str, ...], ...]] = ("", ())
 
@@ -66,7 +70,9 @@ class Attempt:
         The function takes no arguments, and may use any code of dtx. If it raises, the attempt
         fails.
         """
-        return self.call(self.answer, may_borrow=True) if callable(self.answer) else self.answer
+        if callable(self.answer):
+            return self.call(self.answer, may_borrow=True)
+        return without_numpy(self.answer)
 
     def call(
         self,
@@ -78,7 +84,7 @@ class Attempt:
         """Call the student's code under guard, and return its result.
 
         An exception, an endless loop or a result of the wrong shape fails the attempt, as `fail`
-        does.
+        does. NumPy's numbers and arrays come back as Python's numbers and lists.
 
         Args:
             function: A function, class or method of the student's.
@@ -86,30 +92,17 @@ class Attempt:
             gives: What it has to return. The result is then that of `gives.read`.
             may_borrow: Whether it may call code that dtx ships. If not, doing so fails the attempt.
         """
-        results = []
+        result = guarded_call(function, arguments, self._next_seed(), gives is not None)
+        return self._value_of(result, gives, may_borrow)
 
-        def run() -> None:
-            result = function(*arguments)
-            is_lazy = gives and hasattr(result, "__next__")
-            results.append(list(result) if is_lazy else result)
+    def states_of(self, kind: Any) -> "AnswerStates":
+        """Make an object of a class of the student's, for a search that goes back and forth.
 
-        guard = Guard(guarded="function")
-        with captured_output():
-            failure = guard.run(run)
-        name = getattr(function, "__name__", "answer")
-        if not may_borrow and any(map(_is_borrowed, guard.code_run)):
-            self.fail("This hands the work to code that dtx ships. Write it yourself.")
-        if failure:
-            location = failure.location if failure.location and failure.location.own else None
-            quoted = [f"    {location.text}"] if location and location.text else []
-            self.fail(
-                f"There was an error in {location or f'your {name}()'}.", *quoted, failure.text
-            )
-        try:
-            return gives.read(results[0]) if gives else results[0]
-        except (TypeError, ValueError, AttributeError, HandlerError):
-            assert gives is not None
-            self.fail(f"Your {name}() returned {brief(results[0])}.", f"Return {gives.words}.")
+        Returns:
+            An object whose `first` is the number of the first state, and whose
+            `call(state, "method", *arguments, gives=shape)` returns the next state and the result.
+        """
+        return AnswerStates(self, kind)
 
     def show(self, lane: str, text: str, style: Style = "note", sent_at: int | None = None) -> int:
         """Add a step to the run that the student is shown if the attempt fails.
@@ -147,12 +140,62 @@ class Attempt:
         """
         raise Failed(Finding(lines, self.trace() if trace is None else trace), kind)
 
+    def wasteful(self, *lines: str) -> None:
+        """Note that the answer does more than it needs, though it is safe. The trial goes on.
+
+        If nothing worse is found, the answer earns half of a task that has `points`.
+
+        Args:
+            lines: What happened and, last, what to think about. The run so far is shown with them.
+        """
+        self._waste = self._waste or Finding(lines, self.trace(), is_waste=True)
+
+    def _next_seed(self) -> int:
+        self._seed += 1
+        return self._seed
+
+    def _value_of(self, result: CallResult, gives: Shape | None, may_borrow: bool = False) -> Any:
+        if result.has_borrowed and not may_borrow:
+            self.fail("This hands the work to code that dtx ships. Write it yourself.")
+        if failure := result.failure:
+            location = failure.location if failure.location and failure.location.own else None
+            quoted = [f"    {location.text}"] if location and location.text else []
+            where = location or f"your {result.name}()"
+            self.fail(f"There was an error in {where}.", *quoted, failure.text)
+        if gives is None:
+            return result.value
+        try:
+            return gives.read(result.value)
+        except (TypeError, ValueError, AttributeError, LookupError, OverflowError, HandlerError):
+            returned = f"Your {result.name}() returned {brief(result.value)}."
+            self.fail(returned, f"Return {gives.words}.")
+
+
+class AnswerStates:
+    """The states of an object of the student's, as numbers. `Attempt.states_of` makes it."""
+
+    def __init__(self, attempt: Attempt, kind: Any) -> None:
+        self._attempt = attempt
+        self._machine = state_machine_of(kind)
+        self._known: dict[Hashable, tuple[int, Any]] = {}
+        self.first, _ = self.call(NO_OBJECT, "__init__")
+        """The state of a new object."""
+
+    def call(
+        self, state: int, method: str, *arguments: object, gives: Shape | None = None
+    ) -> tuple[int, Any]:
+        """Call a method as `Attempt.call` does, and return the next state with the result.
+
+        The object is asked once for each state, method and arguments.
+        """
+        key = (state, method, freeze(arguments), gives)
+        if key not in self._known:
+            after, result = self._machine.step(state, method, arguments, self._attempt._next_seed())
+            self._known[key] = (after, self._attempt._value_of(result, gives))
+        return self._known[key]
+
 
 def brief(value: object) -> str:
     """Return a value as short text, with no address that would differ from run to run."""
     text = reprlib.repr(value)
     return f"a {type(value).__name__}" if "<" in text and not isinstance(value, str) else text
-
-
-def _is_borrowed(code: CodeType) -> bool:
-    return is_shipped(code) and not is_handed_out(code)

@@ -70,12 +70,17 @@ class Expected:
     """A small case of the same kind, to count on."""
 
 
-def calculation() -> Task:
+def calculation(practice: Expected | None = None) -> Task:
     """Return a task whose answer is a number, or a function that returns one.
 
     The visible check asks only that it is a number. Grade it with a list of one `Expected`.
+
+    Args:
+        practice: The answer for other figures, which the handout states. `Tasks.try_practice`
+            compares a student's number with it.
     """
-    return Task(_compare, advice="That is a number. Whether it is right is checked when marked.")
+    advice = "That is a number. Whether it is right is checked when marked."
+    return Task(_compare, advice=advice, practice=practice)
 
 
 def _compare(attempt: Attempt, expected: Expected | None) -> None:

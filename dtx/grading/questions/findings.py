@@ -1,6 +1,7 @@
 """What is wrong with an answer, and how a cell says so."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from IPython.display import display
@@ -14,6 +15,10 @@ from dtx.engine.runs.trace import Trace
 
 _PARTICULARS = re.compile(r"\(step [^()]*(\(\)[^()]*)*\)|\b[PTS]?\d+\b")
 
+SHARE_FOR_WASTE = 0.5
+# A test that gives part of its marks raises nothing, so its finding is passed on in this way.
+waste_listeners: list[Callable[["Finding"], object]] = []
+
 
 @dataclass(frozen=True)
 class Finding:
@@ -24,6 +29,8 @@ class Finding:
     trace: Trace | None = None
     kind: str = ""
     """What findings of the same mistake share, if that is not the advice in their last line."""
+    is_waste: bool = False
+    """Whether the answer is safe and makes progress, and only does more than it needs."""
 
     @property
     def mistake(self) -> str:
@@ -107,6 +114,14 @@ class _ShownFinding:
 def show_failure(question: str, finding: Finding) -> None:
     """Display a finding in the notebook."""
     display(_ShownFinding("bad", f"{question} is not right yet.", finding))
+
+
+def show_waste(question: str, finding: Finding) -> None:
+    """Display why an answer earns only a part of its marks, and tell whoever is marking it."""
+    for listener in waste_listeners:
+        listener(finding)
+    headline = f"{question} is safe, but wasteful. That earns half of its marks."
+    display(_ShownFinding("unsure", headline, finding))
 
 
 def show_success(headline: str, advice: str) -> None:

@@ -19,6 +19,7 @@ def write_finding(finding: Finding) -> dict[str, Any]:
         "lines": [str(line) for line in finding.lines],
         "run": None if finding.trace is None else to_data(finding.trace),
         "kind": finding.kind,
+        "is_waste": finding.is_waste,
     }
 
 
@@ -34,6 +35,7 @@ def read_finding(data: Any) -> Finding:
         lines=entries.need("lines", list_of(text)),
         trace=entries.get("timeline", optional(_read_rows), None) if run is None else run,
         kind=entries.get("kind", text, ""),
+        is_waste=data.get("is_waste") is True,
     )
 
 

@@ -1,15 +1,20 @@
 """Questions whose answer is a function, a class, a scenario or a number."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import combinations
-from types import FunctionType
 from typing import Any
 
-from dtx.core.errors import DtxError, unknown
-from dtx.engine.handlers.outside import OutsideState
-from dtx.grading.questions.attempt import Attempt, Failed
-from dtx.grading.questions.findings import Finding, NotYet, show_failure, show_success
+from dtx.core.errors import DtxError, counted, unknown
+from dtx.grading.questions.attempt import Attempt
+from dtx.grading.questions.cases import worst_finding
+from dtx.grading.questions.findings import (
+    SHARE_FOR_WASTE,
+    Finding,
+    NotYet,
+    show_failure,
+    show_success,
+    show_waste,
+)
 
 Trial = Callable[[Attempt, Any], None]
 """Tries the answer on one case, and calls `attempt.fail` if it is wrong."""
@@ -25,16 +30,24 @@ class Task:
         cases: The cases of the visible check.
         uses: The names of the answers that it tries. The default is the task's own name.
         advice: What a student who passes the visible check is told.
+        points: The points of its test cell. With them, an answer that is only wasteful earns half.
+        generated: A function of a seed that returns cases, for `Tasks.try_generated`.
+        practice: A case for `Tasks.try_practice`.
     """
 
     trial: Trial
     """The function that tries an answer on one case."""
     cases: Sequence[Any] = (None,)
     """The visible cases. A case that is a list is a story, and is shortened if it fails."""
-    """The visible ones. A case that is a list is a story, and is shortened if it fails."""
     uses: Sequence[str] = ()
     """The names of the student's answers, if the task's own name is not that of the only one."""
     advice: str = "The marks also take hidden cases."
+    points: float | None = None
+    """The points of its test cell. Without them, a wasteful answer fails like any other."""
+    generated: Callable[[int], Iterable[Any]] | None = None
+    """Makes cases from a seed, for students to try their answers on."""
+    practice: Any = None
+    """A case on which students can try a value that they have worked out."""
 
 
 class Tasks:
@@ -62,97 +75,126 @@ class Tasks:
         Raises:
             DtxError: If there is no such task.
         """
-        self._visible(name, cases)
+        task = self._task(name)
+        passed = "your own case" if cases else "the visible checks"
+        self._show(name, self._examine(name, cases or task.cases), passed, task.advice)
 
-    def require(self, name: str) -> None:
+    def try_generated(self, name: str, seed: int = 0) -> None:
+        """Try an answer on generated cases, which can break each goal, and display the result.
+
+        Args:
+            name: The task.
+            seed: Another seed gives other cases.
+
+        Raises:
+            DtxError: If there is no such task, or it has no generated cases.
+        """
+        if (generated := self._task(name).generated) is None:
+            raise DtxError(f"{name} has no generated cases. Use try_out({name!r}).")
+        if type(seed) is not int:
+            raise DtxError(f"A seed is a whole number, not {seed!r}.")
+        cases = list(generated(seed))
+        advice = f"For other cases, try seed={seed + 1}. The marks take more than these."
+        self._show(name, self._examine(name, cases), counted(len(cases), "generated case"), advice)
+
+    def try_practice(self, name: str, value: object = None) -> None:
+        """Compare a value with the answer for the practice figures, and display the result.
+
+        Args:
+            name: The task.
+            value: What you have worked out for the practice figures.
+
+        Raises:
+            DtxError: If there is no such task, or it has no practice figures.
+        """
+        task = self._task(name)
+        if task.practice is None:
+            raise DtxError(f"{name} has no practice figures. Use try_out({name!r}).")
+        if value is None:
+            print(f"To practise, give your number for the practice figures of {name}.")
+        elif finding := worst_finding(task.trial, [value], [task.practice]):
+            show_failure(f"Your practice answer for {name}", finding)
+        else:
+            advice = "Now do the same with this term's figures."
+            show_success(f"Your practice answer for {name} is right.", advice)
+
+    def require(self, name: str) -> float | None:
         """Try an answer on the visible cases, as the visible part of a test cell.
+
+        Returns:
+            Half of the task's `points` if the answer is only wasteful, and otherwise None.
 
         Raises:
             AssertionError: If it fails one. The reason and the run are displayed first.
             DtxError: If there is no task of this name.
         """
-        if finding := self._visible(name, ()):
-            self._findings[name] = finding
-            raise NotYet(finding, self._failed_part(name) is not None)
+        task = self._task(name)
+        finding = self._findings[name] = self._examine(name, task.cases)
+        self._show(name, finding, "the visible checks", task.advice)
+        return self._marks(name, finding)
 
-    def grade(self, name: str, cases: Sequence[Any]) -> None:
+    def grade(self, name: str, cases: Iterable[Any]) -> float | None:
         """Try an answer on hidden cases, as the hidden part of a test cell.
 
         Args:
             name: The task.
             cases: What its trial is given, one at a time.
 
+        Returns:
+            Half of the task's `points` if the answer is only wasteful, and otherwise None. The
+            cell has to end in this call, for nbgrader to take that as its marks.
+
         Raises:
             AssertionError: If the answer fails a case, or a task in this one's `uses` has failed.
             DtxError: If there is no such task.
         """
-        earlier = self._failed_part(name)
-        finding = self._findings[name] = earlier or self._examine(name, cases)
-        if finding:
-            show_failure(name, finding)
-            raise NotYet(finding, earlier is not None)
-
-    def _failed_part(self, name: str) -> Finding | None:
-        parts = [part for part in self._task(name).uses if part != name]
-        return next(filter(None, map(self._findings.get, parts)), None)
-
-    def _visible(self, name: str, cases: Sequence[Any]) -> Finding | None:
-        task = self._task(name)
-        if finding := self._examine(name, cases or task.cases):
-            show_failure(name, finding)
+        earlier, visible = self._worst_part(name), self._findings.get(name)
+        if earlier and not earlier.is_waste:
+            finding: Finding | None = earlier
         else:
-            checks = "your own case" if cases else "the visible checks"
-            show_success(f"{name} passes {checks}.", task.advice)
-        return finding
+            # What `require` found wasteful is so still, and it did not stop the cell.
+            waste = earlier or (visible if visible and visible.is_waste else None)
+            found = self._examine(name, cases)
+            finding = found if found and not found.is_waste else waste or found
+        self._findings[name] = finding
+        if finding:
+            self._show_finding(name, finding)
+        return self._marks(name, finding)
+
+    def _marks(self, name: str, finding: Finding | None) -> float | None:
+        if finding is None:
+            return None
+        if finding.is_waste and (points := self._task(name).points):
+            return points * SHARE_FOR_WASTE
+        part = self._worst_part(name)
+        raise NotYet(finding, is_echo=part is not None and (part is finding or not part.is_waste))
+
+    def _worst_part(self, name: str) -> Finding | None:
+        parts = [part for part in self._task(name).uses if part != name]
+        findings = filter(None, map(self._findings.get, parts))
+        return min(findings, key=lambda finding: finding.is_waste, default=None)
+
+    def _show(self, name: str, finding: Finding | None, passed: str, advice: str) -> None:
+        if finding:
+            self._show_finding(name, finding)
+        else:
+            show_success(f"{name} passes {passed}.", advice)
+
+    def _show_finding(self, name: str, finding: Finding) -> None:
+        if finding.is_waste and self._task(name).points:
+            show_waste(name, finding)
+        else:
+            show_failure(name, finding)
 
     def _task(self, name: str) -> Task:
         if name not in self._tasks:
             raise DtxError(unknown("task", name, self._tasks))
         return self._tasks[name]
 
-    def _examine(self, name: str, cases: Sequence[Any]) -> Finding | None:
+    def _examine(self, name: str, cases: Iterable[Any]) -> Finding | None:
         task, answers = self._task(name), []
         for part in task.uses or [name]:
             if part not in self._answers:
                 return Finding((f"There is no {part}. Run its cell, and mend any error there.",))
             answers.append(self._answers[part])
-        runner = _CaseRunner(task.trial, answers)
-        for case in cases:
-            if failed := runner.failure(case):
-                return runner.shortest(case, failed).finding
-        return None
-
-
-class _CaseRunner:
-    def __init__(self, trial: Trial, answers: Sequence[object]) -> None:
-        self._trial = trial
-        self._answers = answers
-        self._outside = OutsideState(a for a in answers if isinstance(a, type | FunctionType))
-        self._outside.remember()
-
-    def failure(self, case: Any) -> Failed | None:
-        try:
-            self._trial(Attempt(self._answers), case)
-        except Failed as failed:
-            return failed
-        finally:
-            self._outside.restore()  # so that each failure shows in its own case alone
-        return None
-
-    def shortest(self, case: Any, failed: Failed) -> Failed:
-        """Leave out one step, or else two, for as long as the story fails in the same way."""
-        size = 1
-        while isinstance(case, list) and size <= (2 if len(case) <= 16 else 1):
-            before = len(case)
-            kept = set(range(before))
-            for dropped in combinations(reversed(range(before)), size):
-                rest = [case[index] for index in sorted(kept.difference(dropped))]
-                if kept.issuperset(dropped) and (also := self._also(rest, failed)):
-                    failed, kept = also, kept.difference(dropped)
-            case = [case[index] for index in sorted(kept)]
-            size = 1 if len(case) < before else size + 1
-        return failed
-
-    def _also(self, story: list[Any], failed: Failed) -> Failed | None:
-        other = self.failure(story)
-        return other if other and other.finding.lines[-1] == failed.finding.lines[-1] else None
+        return worst_finding(task.trial, answers, cases)

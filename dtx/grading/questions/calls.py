@@ -1,0 +1,130 @@
+"""One call of a student's function, wherever that function is held."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from types import CodeType, FunctionType
+from typing import Any, NamedTuple, Protocol
+
+from dtx.core.locations import is_handed_out, is_shipped
+from dtx.engine.handlers.guard import Failure, Guard
+from dtx.engine.handlers.outside import OutsideState
+from dtx.engine.handlers.printing import captured_output
+
+
+class CallResult(NamedTuple):
+    """What came of one call."""
+
+    name: str
+    """The name of the function."""
+    value: Any
+    failure: Failure | None
+    has_borrowed: bool
+    """Whether code ran that dtx ships, and that the assignment has not handed out."""
+
+
+class Restorable(Protocol):
+    """What answers keep between calls, such as their globals."""
+
+    def restore(self) -> None:
+        """Put it back as it was."""
+
+
+class StateMachine(Protocol):
+    """The objects of a class, as numbered states. In state 0 there is no object yet."""
+
+    def step(
+        self, state: int, method: str, arguments: Sequence[object], seed: int
+    ) -> tuple[int, CallResult]:
+        """Call a method of the object that is in this state, and return the next state too."""
+
+
+class HeldElsewhere(ABC):
+    """Stands for an object of the student's that is in another process."""
+
+    @abstractmethod
+    def _call(self, arguments: Sequence[object], seed: int, reads_lazily: bool) -> CallResult:
+        """Do there what `guarded_call` does."""
+
+    @abstractmethod
+    def _outside_state(self, answers: Sequence["HeldElsewhere"]) -> Restorable:
+        """Do there what `outside_state_of` does."""
+
+    @abstractmethod
+    def _state_machine(self) -> StateMachine:
+        """Return the states of this class's objects, which stay there."""
+
+
+def guarded_call(
+    function: Any, arguments: Sequence[object], seed: int, reads_lazily: bool
+) -> CallResult:
+    """Call a function under guard.
+
+    Args:
+        function: A function, class or method of the student's.
+        arguments: What it is called with.
+        seed: What any random numbers that it draws are made from.
+        reads_lazily: Whether to make a list of a generator, whose body has yet to run.
+    """
+    if isinstance(function, HeldElsewhere):
+        return function._call(arguments, seed, reads_lazily)
+    results: list[object] = [None]
+
+    def run() -> None:
+        result = function(*arguments)
+        results[0] = list(result) if reads_lazily and hasattr(result, "__next__") else result
+
+    guard = Guard(guarded="function")
+    with captured_output():
+        failure = guard.run(run)
+    return CallResult(
+        name=str(getattr(function, "__name__", "answer")),
+        value=without_numpy(results[0]),
+        failure=failure,
+        has_borrowed=any(map(_is_borrowed, guard.code_run)),
+    )
+
+
+def outside_state_of(answers: Sequence[object]) -> Restorable:
+    """Take note of all that the answers can reach, so that it can be put back."""
+    if held := [answer for answer in answers if isinstance(answer, HeldElsewhere)]:
+        return held[0]._outside_state(held)
+    outside = OutsideState(answer for answer in answers if isinstance(answer, type | FunctionType))
+    outside.remember()
+    return outside
+
+
+def without_numpy(value: Any) -> Any:
+    """Return the value, with Python's own numbers, strings and lists in place of NumPy's."""
+    try:
+        return _converted(value) if _has_numpy(value) else value
+    except RecursionError:  # it contains itself
+        return value
+
+
+def _is_numpy(value: object) -> bool:
+    return type(value).__module__ == "numpy" and hasattr(value, "tolist")
+
+
+def _has_numpy(value: Any) -> bool:
+    if type(value) in (str, int):
+        return False
+    if isinstance(value, dict):
+        return any(map(_has_numpy, dict.items(value)))
+    if isinstance(value, list | tuple | set | frozenset):
+        return any(map(_has_numpy, value))
+    return _is_numpy(value)
+
+
+def _converted(value: Any) -> Any:
+    if _is_numpy(value):
+        return value.tolist()
+    if isinstance(value, dict):
+        return dict(map(_converted, value.items()))
+    for kind in (list, tuple, set, frozenset):
+        if isinstance(value, kind):
+            return kind(map(_converted, value))
+    return value
+
+
+def _is_borrowed(code: CodeType) -> bool:
+    return is_shipped(code) and not is_handed_out(code)
