@@ -1,6 +1,7 @@
 """Stops a handler that never returns, or that consults chance, the clock or a file.
 
 The limit counts lines, not seconds, so that the same code gets the same answer on every machine.
+A function that answers a question may use chance and the clock, which `tolerance.py` makes repeat.
 """
 
 import dis
@@ -20,6 +21,8 @@ from dtx.core.node import Node
 Line = tuple[CodeType, int]
 
 MAX_LINES = 100_000
+MAX_LINES_OF_A_FUNCTION = 2_000_000
+"""Enough for a right answer that tries every subset of nine items."""
 _OUR_FOLDERS = (dirname(Node.send.__code__.co_filename) + sep, dirname(__file__) + sep)
 _LINES_KEPT = 300
 _LINES_TO_FIND_THE_LOOP = 5_000
@@ -30,7 +33,7 @@ _KEYBOARD = "A {} may not wait for input()."
 _BACKGROUND = "A {} may not start a thread, a timer or a program."
 _FILES = "A {} may not read files or a database."
 _EXIT = "A {} may not call exit(). Use return to leave it."
-_LOOP = f"This looks like an endless loop: {MAX_LINES:,} lines ran in one {{}}."
+_LOOP = "This looks like an endless loop: {lines:,} lines ran in one {}."
 _ADVICE_FOR_HANDLERS = {
     _CHANCE: " Use self.choose(): the checker tries every option.",
     _CLOCK: " Time reaches a site only through on_timeout().",
@@ -65,6 +68,7 @@ _READERS = {
     *("Cursor.execute", "TextIOWrapper.read", "TextIOWrapper.readline", "BufferedReader.read"),
 }
 _WATCHED_NAMES = {name.split(".")[-1] for name in (*_BUILTINS, *_READERS)}
+_WATCHED_IN_A_FUNCTION = {name for name in _BUILTINS if _BUILTINS[name] not in (_CHANCE, _CLOCK)}
 # Importing, printing a message and making a folder for a trace all read files on their way.
 _MAY_READ = (
     *("importlib", "_frozen_importlib", "logging", "linecache", "traceback", "warnings", "inspect"),
@@ -88,15 +92,25 @@ class Guard:
     """Runs a user's code once, and returns how it failed if it did."""
 
     def __init__(
-        self, after_line: Callable[[], str | None] | None = None, guarded: str = "handler"
+        self,
+        after_line: Callable[[], str | None] | None = None,
+        guarded: str = "handler",
+        may_draw: bool = False,
     ) -> None:
-        """`after_line` may object to the line that has just run."""
+        """`after_line` may object to the line that has just run.
+
+        With `may_draw`, the code may call the module `random`, whose draws have substitutes.
+        """
         self._guarded = guarded
+        self._is_a_function = guarded == "function"
+        self._allowed = (_CHANCE, _CLOCK) if self._is_a_function else ()
+        self._may_draw = may_draw
+        self._max_lines = MAX_LINES_OF_A_FUNCTION if self._is_a_function else MAX_LINES
         self.code_run: set[CodeType] = set()
         self._after_line = after_line
         self._lines = 0
         self.lines: list[Line] = []
-        """The first that ran, in order."""
+        """The first that ran, in order. For a function, lines are only counted."""
         self.last_line: Line | None = None
         self.has_raised = False
         """Whether the code met an exception, even one that it caught."""
@@ -106,8 +120,11 @@ class Guard:
     def run(self, call: Callable[[], object]) -> Failure | None:
         tracer, profiler = sys.gettrace(), sys.getprofile()
         try:
-            sys.settrace(self._on_call)
-            sys.setprofile(self._on_builtin_call)
+            if self._is_a_function:
+                sys.settrace(self._counting_tracer())
+            else:
+                sys.settrace(self._on_call)
+                sys.setprofile(self._on_builtin_call)
             try:
                 call()
             finally:
@@ -122,6 +139,34 @@ class Guard:
             stack = sorted(lines, key=lambda entry: entry[1] == entry[0].co_firstlineno)
             return self._failure or Failure(self._worded(describe(error)), most_telling(stack))
         return self._failure  # set if a bare `except:` swallowed the stop
+
+    def _counting_tracer(self) -> Callable[[FrameType, str, Any], Any]:
+        """Return a tracer that does as little as it can, since a function may run for long."""
+        left = self._max_lines
+        counted: set[int] = set()  # ids, since to hash code is slow
+        kept: list[CodeType] = []
+
+        def on_line(frame: FrameType, event: str, argument: Any) -> Any:
+            nonlocal left
+            left -= 1
+            if left < 0 and event in ("line", "opcode"):
+                self._stop_at_loop_head(frame, -left)
+            return on_line
+
+        def on_call(frame: FrameType, event: str, argument: Any) -> Any:
+            code = frame.f_code
+            if id(code) in counted:
+                return on_line
+            if self._on_call(frame, event, argument) is None:
+                return None
+            if not _WATCHED_IN_A_FUNCTION.isdisjoint(code.co_names):
+                sys.setprofile(self._on_builtin_call)
+            if not frame.f_trace_opcodes:
+                counted.add(id(code))
+                kept.append(code)
+            return on_line
+
+        return on_call
 
     def _on_call(self, frame: FrameType, event: str, argument: Any) -> Any:
         code = frame.f_code
@@ -139,7 +184,9 @@ class Guard:
             if code.co_name == "raw_input":  # what input() is in a notebook
                 self._stop(_KEYBOARD, caller.f_code, caller.f_lineno)
             package = str(frame.f_globals.get("__name__")).partition(".")[0]
-            if objection := _LIBRARY_CALLS.get(package) or _LIBRARY_CALLS.get(code.co_qualname):
+            objection = _LIBRARY_CALLS.get(package) or _LIBRARY_CALLS.get(code.co_qualname)
+            is_allowed = objection in self._allowed or (self._may_draw and package == "random")
+            if objection and not is_allowed:
                 self._stop(objection, caller.f_code, caller.f_lineno)
         return None
 
@@ -147,7 +194,8 @@ class Guard:
         if event != "c_call" or builtin.__name__ not in _WATCHED_NAMES:
             return
         name = builtin.__qualname__
-        if name in _BUILTINS and is_protocol_file(frame.f_code.co_filename):
+        is_refused = name in _BUILTINS and _BUILTINS[name] not in self._allowed
+        if is_refused and is_protocol_file(frame.f_code.co_filename):
             self._stop(_BUILTINS[name], frame.f_code, frame.f_lineno)
         if name in _READERS and self._guarded == "handler":
             for caller, line in walk_stack(frame):
@@ -170,15 +218,14 @@ class Guard:
             if self._lines <= _LINES_KEPT:
                 self.lines.append(self.last_line)
             if self._lines > MAX_LINES:
-                self._stop_at_loop_head(frame)
+                self._stop_at_loop_head(frame, self._lines - MAX_LINES)
         elif event == "exception" and argument[0] not in (StopIteration, GeneratorExit):
             self.has_raised = True
         return self._on_line
 
-    def _stop_at_loop_head(self, frame: FrameType) -> None:
+    def _stop_at_loop_head(self, frame: FrameType, extra: int) -> None:
         # The top of the outermost loop is the line to show, and no `try` in the loop covers it.
         position = (sum(1 for _ in walk_stack(frame)), frame.f_lineno)
-        extra = self._lines - MAX_LINES
         if extra < _LINES_TO_FIND_THE_LOOP:
             self._loop_head = min(self._loop_head, position)
         elif position <= self._loop_head or extra > 2 * _LINES_TO_FIND_THE_LOOP:
@@ -192,7 +239,7 @@ class Guard:
         if text not in (*_ADVICE_FOR_HANDLERS, _EXIT):
             return text
         advice = _ADVICE_FOR_HANDLERS.get(text, "") if self._guarded == "handler" else ""
-        return text.format(self._guarded) + advice
+        return text.format(self._guarded, lines=self._max_lines) + advice
 
 
 def _is_generated(frame: FrameType) -> bool:
