@@ -13,8 +13,6 @@ from dtx.grading.questions.findings import Finding
 from dtx.grading.questions.object_states import NO_OBJECT, state_machine_of
 from dtx.grading.questions.recording import Recording
 
-_CALLS_FOR_ONE_SEED = 1_000_003
-
 
 class Shape(NamedTuple):
     """What a student's function has to return. `Attempt.call` takes it as `gives`.
@@ -45,12 +43,10 @@ class Attempt:
 
     Args:
         answers: The student's answers, in the order of the task's `uses`.
-        seed: What any random numbers that the answers draw are made from.
     """
 
-    def __init__(self, answers: Sequence[Any], seed: int = 0) -> None:
+    def __init__(self, answers: Sequence[Any]) -> None:
         self.answers = answers
-        self._seed = seed * _CALLS_FOR_ONE_SEED
         self._waste: Finding | None = None
         self.recording = Recording()
         self._graph: tuple[str, tuple[tuple[str, ...], ...]] = ("", ())
@@ -92,7 +88,7 @@ class Attempt:
             gives: What it has to return. The result is then that of `gives.read`.
             may_borrow: Whether it may call code that dtx ships. If not, doing so fails the attempt.
         """
-        result = guarded_call(function, arguments, self._next_seed(), gives is not None)
+        result = guarded_call(function, arguments, gives is not None)
         return self._value_of(result, gives, may_borrow)
 
     def states_of(self, kind: Any) -> "AnswerStates":
@@ -150,10 +146,6 @@ class Attempt:
         """
         self._waste = self._waste or Finding(lines, self.trace(), is_waste=True)
 
-    def _next_seed(self) -> int:
-        self._seed += 1
-        return self._seed
-
     def _value_of(self, result: CallResult, gives: Shape | None, may_borrow: bool = False) -> Any:
         if result.has_borrowed and not may_borrow:
             self.fail("This hands the work to code that dtx ships. Write it yourself.")
@@ -190,7 +182,7 @@ class AnswerStates:
         """
         key = (state, method, freeze(arguments), gives)
         if key not in self._known:
-            after, result = self._machine.step(state, method, arguments, self._attempt._next_seed())
+            after, result = self._machine.step(state, method, arguments)
             self._known[key] = (after, self._attempt._value_of(result, gives))
         return self._known[key]
 

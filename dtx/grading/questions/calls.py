@@ -1,7 +1,8 @@
 """One call of a student's function, wherever that function is held."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
 from types import CodeType, FunctionType
 from typing import Any, NamedTuple, Protocol
 
@@ -9,6 +10,7 @@ from dtx.core.locations import is_handed_out, is_shipped
 from dtx.engine.handlers.guard import Failure, Guard
 from dtx.engine.handlers.outside import OutsideState
 from dtx.engine.handlers.printing import captured_output
+from dtx.engine.handlers.tolerance import repeatable
 
 
 class CallResult(NamedTuple):
@@ -22,19 +24,17 @@ class CallResult(NamedTuple):
     """Whether code ran that dtx ships, and that the assignment has not handed out."""
 
 
-class Restorable(Protocol):
-    """What answers keep between calls, such as their globals."""
+class Isolation(Protocol):
+    """Keeps the cases of a task apart."""
 
-    def restore(self) -> None:
-        """Put it back as it was."""
+    def case(self, seed: int) -> AbstractContextManager[None]:
+        """In this block, chance follows from the seed. Afterwards, globals are put back."""
 
 
 class StateMachine(Protocol):
     """The objects of a class, as numbered states. In state 0 there is no object yet."""
 
-    def step(
-        self, state: int, method: str, arguments: Sequence[object], seed: int
-    ) -> tuple[int, CallResult]:
+    def step(self, state: int, method: str, arguments: Sequence[object]) -> tuple[int, CallResult]:
         """Call a method of the object that is in this state, and return the next state too."""
 
 
@@ -42,31 +42,28 @@ class HeldElsewhere(ABC):
     """Stands for an object of the student's that is in another process."""
 
     @abstractmethod
-    def _call(self, arguments: Sequence[object], seed: int, reads_lazily: bool) -> CallResult:
+    def _call(self, arguments: Sequence[object], reads_lazily: bool) -> CallResult:
         """Do there what `guarded_call` does."""
 
     @abstractmethod
-    def _outside_state(self, answers: Sequence["HeldElsewhere"]) -> Restorable:
-        """Do there what `outside_state_of` does."""
+    def _isolation(self, answers: Sequence["HeldElsewhere"]) -> Isolation:
+        """Do there what `isolation_of` does."""
 
     @abstractmethod
     def _state_machine(self) -> StateMachine:
         """Return the states of this class's objects, which stay there."""
 
 
-def guarded_call(
-    function: Any, arguments: Sequence[object], seed: int, reads_lazily: bool
-) -> CallResult:
+def guarded_call(function: Any, arguments: Sequence[object], reads_lazily: bool) -> CallResult:
     """Call a function under guard.
 
     Args:
         function: A function, class or method of the student's.
         arguments: What it is called with.
-        seed: What any random numbers that it draws are made from.
         reads_lazily: Whether to make a list of a generator, whose body has yet to run.
     """
     if isinstance(function, HeldElsewhere):
-        return function._call(arguments, seed, reads_lazily)
+        return function._call(arguments, reads_lazily)
     results: list[object] = [None]
 
     def run() -> None:
@@ -84,13 +81,26 @@ def guarded_call(
     )
 
 
-def outside_state_of(answers: Sequence[object]) -> Restorable:
-    """Take note of all that the answers can reach, so that it can be put back."""
+def isolation_of(answers: Sequence[object], namespace: object) -> Isolation:
+    """Return what keeps the cases apart for these answers, whose globals are the namespace."""
     if held := [answer for answer in answers if isinstance(answer, HeldElsewhere)]:
-        return held[0]._outside_state(held)
-    outside = OutsideState(answer for answer in answers if isinstance(answer, type | FunctionType))
-    outside.remember()
-    return outside
+        return held[0]._isolation(held)
+    return _LocalIsolation(answers, [namespace] if isinstance(namespace, dict) else [])
+
+
+class _LocalIsolation:
+    def __init__(self, answers: Sequence[object], namespaces: list[dict[str, Any]]) -> None:
+        self._namespaces = namespaces
+        self._outside = OutsideState(a for a in answers if isinstance(a, type | FunctionType))
+        self._outside.remember()
+
+    @contextmanager
+    def case(self, seed: int) -> Iterator[None]:
+        try:
+            with repeatable(seed, self._namespaces):
+                yield
+        finally:
+            self._outside.restore()  # so that each failure shows in its own case alone
 
 
 def without_numpy(value: Any) -> Any:

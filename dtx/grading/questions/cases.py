@@ -5,17 +5,23 @@ from itertools import combinations
 from typing import Any
 
 from dtx.grading.questions.attempt import Attempt, Failed
-from dtx.grading.questions.calls import outside_state_of
+from dtx.grading.questions.calls import isolation_of
 from dtx.grading.questions.findings import Finding
+
+Trial = Callable[[Attempt, Any], None]
+"""Tries the answer on one case, and calls `attempt.fail` if it is wrong."""
 
 _LONGEST_STORY_TO_DROP_PAIRS_FROM = 16
 
 
 def worst_finding(
-    trial: Callable[[Attempt, Any], None], answers: Sequence[object], cases: Iterable[Any]
+    trial: Trial, answers: Sequence[object], cases: Iterable[Any], namespace: object = None
 ) -> Finding | None:
-    """Return what the first failing case shows, or else the first in which something is wasted."""
-    runner = _CaseRunner(trial, answers)
+    """Return what the first failing case shows, or else the first in which something is wasted.
+
+    The namespace is the globals of the answers.
+    """
+    runner = _CaseRunner(trial, answers, namespace)
     waste: tuple[Any, int, Finding] | None = None
     for seed, case in enumerate(cases):
         if finding := runner.finding(case, seed):
@@ -26,19 +32,18 @@ def worst_finding(
 
 
 class _CaseRunner:
-    def __init__(self, trial: Callable[[Attempt, Any], None], answers: Sequence[object]) -> None:
+    def __init__(self, trial: Trial, answers: Sequence[object], namespace: object) -> None:
         self._trial = trial
         self._answers = answers
-        self._outside = outside_state_of(answers)
+        self._isolation = isolation_of(answers, namespace)
 
     def finding(self, case: Any, seed: int) -> Finding | None:
-        attempt = Attempt(self._answers, seed)
+        attempt = Attempt(self._answers)
         try:
-            self._trial(attempt, case)
+            with self._isolation.case(seed):
+                self._trial(attempt, case)
         except Failed as failed:
             return failed.finding
-        finally:
-            self._outside.restore()  # so that each failure shows in its own case alone
         return attempt._waste
 
     def shortest(self, case: Any, seed: int, finding: Finding) -> Finding:

@@ -15,7 +15,6 @@ NO_OBJECT = 0
 class _MethodCall(NamedTuple):
     method: str
     arguments: Sequence[object]
-    seed: int
 
 
 class _ObjectState(NamedTuple):
@@ -39,12 +38,10 @@ class ObjectStates:
         self._states = [_ObjectState(None, ())]
         self._numbers: dict[Hashable, int] = {}
 
-    def step(
-        self, state: int, method: str, arguments: Sequence[object], seed: int
-    ) -> tuple[int, CallResult]:
+    def step(self, state: int, method: str, arguments: Sequence[object]) -> tuple[int, CallResult]:
         """Call a method in a state, and return the next state too. `NO_OBJECT` makes the object."""
         snapshot, history = self._states[state]
-        call = _MethodCall(method, arguments, seed)
+        call = _MethodCall(method, arguments)
         try:
             instance = None if snapshot is None else thaw(snapshot)
             for earlier in history if snapshot is None else ():
@@ -62,13 +59,13 @@ class ObjectStates:
     def _apply(self, instance: object, call: _MethodCall) -> tuple[object, CallResult]:
         arguments = deepcopy(call.arguments)  # the object may keep them, and change them
         if instance is None:
-            made = guarded_call(self._kind, arguments, call.seed, reads_lazily=False)
+            made = guarded_call(self._kind, arguments, reads_lazily=False)
             return made.value, made._replace(value=None)
         if not hasattr(instance, call.method):
             failure = Failure(f"Your class has no method {call.method}.", None)
             return instance, CallResult(call.method, None, failure, has_borrowed=False)
         method = getattr(instance, call.method)
-        return instance, guarded_call(method, arguments, call.seed, reads_lazily=True)
+        return instance, guarded_call(method, arguments, reads_lazily=True)
 
     def _snapshot(self, instance: object) -> Frozen:
         if self._outside.change():  # part of its state is in its class, or in a global

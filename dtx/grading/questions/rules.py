@@ -13,8 +13,12 @@ from dtx.core.errors import DtxError, HandlerError, listed, unknown
 from dtx.core.locations import hand_out, is_handed_out, is_shipped, nested_code
 from dtx.core.model import Model, ProtocolOrModel
 from dtx.core.node import Node
+from dtx.engine.handlers.tolerance import tolerate
 
 GivenClass = TypeVar("GivenClass", bound=type)
+
+# The engine watches a class's outside state only if the class is not dtx's own.
+AS_THEIRS: dict[str, object] = {"__module__": "__main__"}
 
 _EVERY_ROLE = "both"
 _SHIPPED_PROTOCOLS = os.path.dirname(commit.__file__) + os.sep
@@ -82,14 +86,14 @@ class Assembler:
         Alone comes first. But rules may lean on each other, by sharing a helper or a counter or
         by dividing the work differently from ours, and that must not cost marks.
         """
-        written = [other for other in self.rules if isinstance(self.answers.get(other), type)]
+        written = [other for other in self.rules if self.is_written(other)]
         roles = self._roles[name]
         same_role = [other for other in written if self._roles[other] & roles]
         # A method that the given code calls is there for everyone to call.
-        hooks = _names_in(*map(code_of, self._given.values()))
+        hooks = self.hooks()
         alone = [name]
         for rule in alone:  # grows: a rule that calls another gets the student's, not ours
-            used = _names_in(code_of(self._answer(rule))) - hooks
+            used = self.names_used_by(rule) - hooks
             alone += [
                 other
                 for other, needed in self.rules.items()
@@ -100,6 +104,22 @@ class Assembler:
         groups = [alone, alone + same_role] if self.reference else []
         groups.append(alone + written)
         return list(dict.fromkeys(tuple(r for r in self.rules if r in group) for group in groups))
+
+    def hooks(self) -> set[str]:
+        """Return the names that the given code uses."""
+        return _names_in(*map(code_of, self._given.values()))
+
+    def is_written(self, name: str) -> bool:
+        """Say whether the student has a class of this name."""
+        return isinstance(self.answers.get(name), type)
+
+    def names_used_by(self, name: str) -> set[str]:
+        """Return the names that the student's class uses.
+
+        Raises:
+            DtxError: If there is no such class, or the question rules it out.
+        """
+        return _names_in(code_of(self._answer(name)))
 
     def protocol(self, rule_set: Collection[str]) -> ProtocolOrModel:
         """The student's rules for `rule_set`, and the reference protocol's for the rest."""
@@ -161,13 +181,14 @@ class Assembler:
             for method in rule.methods
         }
 
+    def _lender(self, role: str, rule_set: Collection[str]) -> type[Node]:
+        """The given class, with our rules in place of those that are not in the set."""
+        return type("Lent", (self._given[role],), {**AS_THEIRS, **self._lent(role, rule_set)})
+
     def _role(self, role: str, rule_set: Collection[str]) -> type[Node]:
         answers = [self._answer(name) for name in rule_set if role in self._roles[name]]
         bases = [a for a in answers if not any(b is not a and issubclass(b, a) for b in answers)]
-        # The engine watches a class's outside state only if the class is not dtx's own.
-        as_theirs: dict[str, object] = {"__module__": "__main__"}
-        lent = {**as_theirs, **self._lent(role, rule_set)}
-        lender = type("Lent", (self._given[role],), lent)
+        lender = self._lender(role, rule_set)
 
         def initialise(node: Node) -> None:
             # Each rule may have an __init__ of its own, and none has to call super().
@@ -176,11 +197,12 @@ class Assembler:
                     vars(part)["__init__"](node)
 
         try:
-            return type(
-                role.title(), (*dict.fromkeys(bases), lender), as_theirs | {"__init__": initialise}
-            )
+            members = AS_THEIRS | {"__init__": initialise}
+            joined: type[Node] = type(role.title(), (*dict.fromkeys(bases), lender), members)
         except TypeError as error:
             raise DtxError(f"Your {role} classes cannot be joined into one: {error}") from None
+        tolerate(joined)
+        return joined
 
 
 def classes_of(code: ProtocolOrModel) -> dict[str, type[Node]]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from dtx.core.errors import DtxError, counted, unknown
-from dtx.grading.questions.attempt import Attempt
+from dtx.grading.questions.cases import Trial as Trial
 from dtx.grading.questions.cases import worst_finding
 from dtx.grading.questions.findings import (
     SHARE_FOR_WASTE,
@@ -15,9 +15,6 @@ from dtx.grading.questions.findings import (
     show_success,
     show_waste,
 )
-
-Trial = Callable[[Attempt, Any], None]
-"""Tries the answer on one case, and calls `attempt.fail` if it is wrong."""
 
 
 @dataclass(frozen=True)
@@ -197,4 +194,4 @@ class Tasks:
             if part not in self._answers:
                 return Finding((f"There is no {part}. Run its cell, and mend any error there.",))
             answers.append(self._answers[part])
-        return worst_finding(task.trial, answers, cases)
+        return worst_finding(task.trial, answers, cases, self._answers)
