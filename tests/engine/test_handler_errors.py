@@ -149,7 +149,7 @@ def test_a_misspelt_record_is_noted_whether_it_is_written_or_read():
     line = Misspells.on_commit.__code__.co_firstlineno + 2
     result = check(presumed_abort.PROTOCOL.replace(participant=Misspells))
     assert result.verdict == "violated"
-    assert f"'comit' is (your on_commit(), line {line})" in result.notes[0]
+    assert f"'comit' is logged (your on_commit(), line {line})" in result.notes[0]
 
 
 def test_a_note_appears_once_the_code_that_it_is_about_has_run():

@@ -24,6 +24,7 @@ from dtx.engine.handlers.guard import Failure, Guard, Line
 from dtx.engine.handlers.host import RawEffect, RecordingHost, effects_of, why_not_copied
 from dtx.engine.handlers.outside import OutsideState
 from dtx.engine.handlers.read_sets import Footprint, WatchedLog, footprint_of
+from dtx.engine.handlers.tolerance import is_tolerated
 from dtx.engine.site import BOOT_ONLY, Event, SiteState
 from dtx.engine.topology import Topology
 
@@ -98,9 +99,13 @@ class Call:
         if state.memory is not None:
             set_attributes(self._node, self._memory_before(thaw(state.memory, self._anchors)))
 
-        guard = Guard(outside.objection if line_by_line else None)
         uses_of(self._node).clear()
-        failure, memory = guard.run(self._handle), None
+        objection, memory = outside.objection if line_by_line else None, None
+        if outside.tolerance and is_tolerated(self._role):
+            guard, failure = outside.tolerance.run(self._handle, self.host.choose, objection)
+        else:
+            guard = Guard(objection)
+            failure = guard.run(self._handle)
         self._uses = uses_of(self._node).copy()
         self.code_run, self.has_raised = guard.code_run, guard.has_raised
         self.copied = self.host.copied

@@ -14,6 +14,7 @@ from dtx.engine.handlers.printing import captured_output
 from dtx.engine.handlers.read_sets import WatchedLog
 from dtx.engine.handlers.rechecks import Rechecks
 from dtx.engine.handlers.set_order import SetOrder
+from dtx.engine.handlers.tolerance import is_tolerated
 from dtx.engine.site import SiteState
 from dtx.engine.topology import Topology
 
@@ -27,7 +28,10 @@ class Caller:
 
     def __init__(self, topology: Topology) -> None:
         # What a handler hangs on one of dtx's own classes is outside its node too.
-        outside = self.outside = OutsideState([*topology.roles.values(), *_OUR_CLASSES])
+        roles = topology.roles.values()
+        outside = self.outside = OutsideState(
+            [*roles, *_OUR_CLASSES], any(map(is_tolerated, roles))
+        )
         self._topology = topology
         self.set_order = SetOrder(outside)
         self._changed_records: dict[tuple[str, SourceLocation | None], None] = {}
@@ -105,6 +109,7 @@ class Caller:
         if first.outputs.failure:
             return first, None
         call, second = second_call(first, self.outside)
+        self.outside.drop_debug_entries()
         failure = None if call is first else self._change_outside(call)
         return call, failure or self._rechecks.compare(call.outputs, second)
 
@@ -112,6 +117,7 @@ class Caller:
         """If the call has changed anything outside its node, undo that and find the line."""
         objection = self.outside.objection()
         if objection is None:
+            self.outside.keep_debug_entries()
             return None
         self.outside.restore()
         self.outside.remember()  # not everything can be put back

@@ -182,12 +182,12 @@ class Guard:
             return self._on_line
         if caller and is_protocol_file(caller.f_code.co_filename):
             if code.co_name == "raw_input":  # what input() is in a notebook
-                self._stop(_KEYBOARD, caller.f_code, caller.f_lineno)
+                self.stop(_KEYBOARD, caller.f_code, caller.f_lineno)
             package = str(frame.f_globals.get("__name__")).partition(".")[0]
             objection = _LIBRARY_CALLS.get(package) or _LIBRARY_CALLS.get(code.co_qualname)
             is_allowed = objection in self._allowed or (self._may_draw and package == "random")
             if objection and not is_allowed:
-                self._stop(objection, caller.f_code, caller.f_lineno)
+                self.stop(objection, caller.f_code, caller.f_lineno)
         return None
 
     def _on_builtin_call(self, frame: FrameType, event: str, builtin: Any) -> None:
@@ -196,7 +196,7 @@ class Guard:
         name = builtin.__qualname__
         is_refused = name in _BUILTINS and _BUILTINS[name] not in self._allowed
         if is_refused and is_protocol_file(frame.f_code.co_filename):
-            self._stop(_BUILTINS[name], frame.f_code, frame.f_lineno)
+            self.stop(_BUILTINS[name], frame.f_code, frame.f_lineno)
         if name in _READERS and self._guarded == "handler":
             for caller, line in walk_stack(frame):
                 if caller.f_globals.get("__name__", "").startswith(_MAY_READ):
@@ -204,11 +204,11 @@ class Guard:
                 if caller.f_code is Guard.run.__code__ or caller.f_code.co_name in _MAKES_A_FOLDER:
                     return
                 if is_protocol_file(caller.f_code.co_filename):
-                    self._stop(_FILES, caller.f_code, line)
+                    self.stop(_FILES, caller.f_code, line)
 
     def _on_line(self, frame: FrameType, event: str, argument: Any) -> Any:
         if self._after_line and self.last_line and (objection := self._after_line()):
-            self._stop(objection, *self.last_line)
+            self.stop(objection, *self.last_line)
         self.last_line = (frame.f_code, frame.f_lineno)
         caller = frame.f_back if event == "return" and self._after_line else None
         if caller and is_protocol_file(caller.f_code.co_filename):
@@ -229,9 +229,10 @@ class Guard:
         if extra < _LINES_TO_FIND_THE_LOOP:
             self._loop_head = min(self._loop_head, position)
         elif position <= self._loop_head or extra > 2 * _LINES_TO_FIND_THE_LOOP:
-            self._stop(_LOOP, frame.f_code, frame.f_lineno)
+            self.stop(_LOOP, frame.f_code, frame.f_lineno)
 
-    def _stop(self, text: str, code: CodeType, line: int) -> NoReturn:
+    def stop(self, text: str, code: CodeType, line: int) -> NoReturn:
+        """End the guarded code with this failure."""
         self._failure = self._failure or Failure(self._worded(text), location_at(code, line))
         raise _Stop
 

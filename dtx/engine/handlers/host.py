@@ -195,6 +195,7 @@ class RecordingHost:
             raise HandlerError(
                 f"This looks like an endless loop: {MAX_EFFECTS:,} effects in one handler."
             )
+        what, to = _plain(what), _plain(to)
         self.raw_effects.append(RawEffect(_handler_stack(), verb, what, to, payload))
         if verb != "send":
             self.state = self.state.after([Effect(verb, what, to, payload=payload)])
@@ -215,6 +216,11 @@ def _handler_stack() -> Stack:
         stack += ((frame.f_code, frame.f_lineno),)
         frame = frame.f_back
     return stack
+
+
+def _plain(text: str) -> str:
+    """NumPy's strings are equal to Python's, but are shown as np.str_('P1')."""
+    return str(text) if type(text).__module__ == "numpy" else text
 
 
 def _require_kind(kind: object, noun: str) -> None:

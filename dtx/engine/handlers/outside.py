@@ -11,7 +11,9 @@ from collections.abc import Iterable
 from types import CodeType
 
 from dtx.core.frozen import Constant
+from dtx.engine.handlers.debug_variables import watches_on
 from dtx.engine.handlers.reachable import Reachable
+from dtx.engine.handlers.tolerance import Tolerance
 from dtx.engine.handlers.watches import CacheSize, QuickLook
 
 ADVICE = (
@@ -23,8 +25,11 @@ ADVICE = (
 class OutsideState:
     """All the objects that the given classes or functions can reach, other than their nodes."""
 
-    def __init__(self, roots: Iterable[object]) -> None:
+    def __init__(self, roots: Iterable[object], is_tolerant: bool = False) -> None:
+        """If `is_tolerant`, a variable that the code never acts on may change."""
         self._roots = list(roots)
+        self._is_tolerant = is_tolerant
+        self.tolerance: Tolerance | None = None
         self._late_roots: list[object] = []
         self.constants: dict[int, Constant] = {}
         """What a node's memory refers to, and does not copy."""
@@ -32,6 +37,7 @@ class OutsideState:
         """The same for a message or a record, which gets its own copy of what can change and is
         compared by value, such as a list. Python gives just those no hash."""
         self._walk()
+        self.keep_debug_entries()
 
     @property
     def code(self) -> list[CodeType]:
@@ -68,6 +74,7 @@ class OutsideState:
 
     def remember(self) -> bool:
         """Take things as they are now. Returns whether someone has changed them meanwhile."""
+        self.keep_debug_entries()
         if not self._quick_look.has_changed():
             return False
         is_changed = self._first_change() is not None
@@ -87,7 +94,18 @@ class OutsideState:
         """Return the name of something that has changed since `remember`, if anything has."""
         return self._first_change() if self._quick_look.has_changed() else None
 
+    def keep_debug_entries(self) -> None:
+        """Let the write-only variables keep what they hold now."""
+        self._debug_watches = watches_on(self._reachable.left_out.values())
+
+    def drop_debug_entries(self) -> None:
+        """Put the write-only variables back as they were last kept."""
+        for watch in self._debug_watches:
+            if watch.has_changed():
+                watch.restore()
+
     def restore(self) -> None:
+        self.drop_debug_entries()
         if not self._quick_look.has_changed():
             return
         for watch in self._reachable.watches:
@@ -96,6 +114,9 @@ class OutsideState:
 
     def _walk(self) -> None:
         self._reachable = Reachable(self._roots, self._late_roots)
+        if self._is_tolerant:  # the first walk has found the code, which says what to leave out
+            self.tolerance = Tolerance(self.code, self._reachable.namespaces.values())
+            self._reachable = Reachable(self._roots, self._late_roots, self.tolerance.write_only)
         self._quick_look = QuickLook(self._reachable.watches)
         for key, constant in self._reachable.constants.items():
             self._keep(key, constant)

@@ -11,9 +11,9 @@ import dis
 import gc
 import sys
 from collections import defaultdict, deque
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Mapping
 from enum import Enum
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from inspect import isfunction
 from io import IOBase
 from types import (
@@ -77,14 +77,35 @@ class Variable(NamedTuple):
 _UNNAMED = Variable("an object outside the node", "")
 
 
+class WriteOnly(NamedTuple):
+    """The names of the variables outside the nodes that the code never acts on."""
+
+    globals: frozenset[str] = frozenset()
+    attributes: frozenset[str] = frozenset()
+
+
+NO_NAMES = WriteOnly()
+
+
 class Reachable:
     """The code, constants and changeable objects that can be reached from some roots."""
 
-    def __init__(self, roots: Iterable[object], late_roots: Iterable[object] = ()) -> None:
+    def __init__(
+        self,
+        roots: Iterable[object],
+        late_roots: Iterable[object] = (),
+        write_only: WriteOnly = NO_NAMES,
+    ) -> None:
+        """What can be reached only through the `write_only` variables is not watched."""
+        self._write_only = write_only
         self.constants: dict[int, Constant] = {}
         """The objects that a snapshot must refer to, and not copy."""
         self.code: list[CodeType] = []
         """All that can run, of the protocol's own."""
+        self.namespaces: dict[int, dict[str, Any]] = {}
+        """The globals of that code, by their ids."""
+        self.left_out: dict[object, tuple[object, str]] = {}
+        """The owner and the name of each write-only variable."""
         self.passing: set[int] = set()
         self.texts: set[str] = set()
         self.opaque: list[object] = []
@@ -157,9 +178,19 @@ class Reachable:
         else:
             self.constants[id(value)] = Constant(value, variable.name)
 
+    def _leave_out(self, owner: object, scope: Mapping[str, Any], names: frozenset[str]) -> None:
+        for name in sorted(names.intersection(scope)):
+            if _is_data_among(names, name, value := scope[name]):
+                self.left_out[id(owner), name] = (owner, name)
+                if type(value) not in (str, *_ATOMS, *_IMMUTABLE):
+                    self.constants.setdefault(id(value), Constant(value, name))
+
     def _visit_class(self, kind: type) -> None:
         if is_protocol_class(kind):
-            self._watch(Variables("the class attribute", kind))
+            ignored = self._write_only.attributes
+            is_ignored = partial(_is_data_among, ignored) if ignored else None
+            self._leave_out(kind, vars(kind), ignored)
+            self._watch(Variables("the class attribute", kind, is_ignored=is_ignored))
             self._reach_all((*kind.__bases__, type(kind)), Variable("", ""))
             for name, method in vars(kind).items():
                 if name.startswith("__") and (callable(method) or hasattr(method, "__func__")):
@@ -196,15 +227,18 @@ class Reachable:
         if is_shipped(code):  # it keeps nothing anywhere, and looking costs time in every call
             return
         self._names.update(names_in(code))
-        scope = function.__globals__
+        scope = self.namespaces[id(function.__globals__)] = function.__globals__
         _, used = self._globals.setdefault(id(scope), (scope, set()))
-        used.update(_globals_used_by(code))
+        ignored = self._write_only.globals.intersection(_globals_used_by(code))
+        self._leave_out(scope, scope, ignored)
         for name in _globals_used_by(code):
-            self._reach(scope.get(name), Variable("the global", name))
+            if not _is_data_among(ignored, name, scope.get(name)):
+                used.add(name)
+                self._reach(scope.get(name), Variable("the global", name))
         if "globals" in names_in(code):  # it may make up a name
             self.watches.append(Variables("the global", scope))
         self._watch(Variables("the function attribute", function))
-        self._reach_all(map(sys.modules.get, _operands(code, "IMPORT_NAME")), variable)
+        self._reach_all(map(sys.modules.get, operands(code, "IMPORT_NAME")), variable)
         positional = reversed(code.co_varnames[: code.co_argcount])
         defaults = dict(zip(positional, reversed(function.__defaults__ or ()), strict=False))
         for name, value in (defaults | (function.__kwdefaults__ or {})).items():
@@ -275,6 +309,11 @@ class Reachable:
             self._reach_all(built_in_base(type(value)).__iter__(value), variable)
 
 
+def _is_data_among(names: Collection[str], name: str, value: object) -> bool:
+    is_code = callable(value) or hasattr(type(value), "__get__") or type(value) is ModuleType
+    return name in names and not is_code
+
+
 def _pickles_its_attributes(kind: Any) -> bool:
     hooks = ("__reduce_ex__", "__reduce__", "__getstate__")
     return all(getattr(kind, hook) is getattr(object, hook) for hook in hooks)
@@ -298,10 +337,10 @@ def names_in(code: CodeType) -> list[str]:
 def _globals_used_by(code: CodeType) -> list[str]:
     if any(_NAMES_AS_TEXT.intersection(part.co_names) for part in nested_code(code)):
         return names_in(code)
-    return _operands(code, "_GLOBAL")
+    return operands(code, "_GLOBAL")
 
 
 @lru_cache(maxsize=1024)
-def _operands(code: CodeType, instruction: str) -> list[str]:
+def operands(code: CodeType, instruction: str) -> list[str]:
     steps = (step for part in nested_code(code) for step in dis.get_instructions(part))
     return sorted({step.argval for step in steps if step.opname.endswith(instruction)})

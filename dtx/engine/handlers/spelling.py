@@ -10,6 +10,8 @@ from dtx.core.locations import SourceLocation, location_at, nested_code
 from dtx.core.node import Node
 
 _WRITE_CALL = re.compile(r"""\.(?:write|force)\(\s*["']([^"']+)["']""")
+_WRITE_OF_A_VARIABLE = re.compile(r"""log\.(?:write|force)\((?!\s*["'][^"']+["']\s*[,)])""")
+_WORD = re.compile(r"""["']([\w -]+)["']""")
 _STATE_ASSIGNMENT = re.compile(r"""self\.state = ["'](\w+)["']""")
 _STATE_TEST = re.compile(r"""self\.state (?:==|!=|in|not in) (["']\w+["']|[(\[{].*?[)\]}])""")
 _HOOKS = ("start", "recover", "on_timeout")
@@ -23,19 +25,32 @@ def misspellings(role: type[Node], written: Kinds, looked_for: Kinds) -> Iterato
     # A search that stops early has not run every write, so the source is consulted too.
     lines = _lines(role)
     ever_written = set(written).union(*(_WRITE_CALL.findall(location.text) for location in lines))
+    maybe_written = ever_written | _kinds_in_variables(lines)
     for kind, location in looked_for.items():
-        match = kind not in ever_written and closest(kind, ever_written, 0.75)
+        match = kind not in maybe_written and closest(kind, ever_written, 0.75)
         if match and (_at(location) or _at(written.get(match))):
             yield (
                 f"The log is searched for {kind!r}{_at(location)}, which is never written. "
                 f"{match!r} is{_at(written.get(match))}. Is one of the two misspelt?"
             )
+    given = {kind for line in lines if not line.own for kind in _WRITE_CALL.findall(line.text)}
     for kind, location in written.items():
         match = closest(kind, ever_written & set(looked_for), 0.82)
-        if match and kind not in looked_for and location and location.own:
+        if match and kind not in {*looked_for, *given} and location and location.own:
             yield f"{kind!r} is logged{_at(location)} but never looked for. Did you mean {match!r}?"
     yield from _misspelt_hooks(role)
     yield from _misspelt_states(lines)
+
+
+def _kinds_in_variables(lines: list[SourceLocation]) -> set[str]:
+    """Return the kinds that a call such as `self.log.force(outcome)` may write, if there is one."""
+    writes = [line for line in lines if _WRITE_OF_A_VARIABLE.search(line.text)]
+    if not writes:
+        return set()
+    texts = [line.text for line in lines if line in writes or not line.own]
+    words = {word for text in texts for word in _WORD.findall(text)}
+    states = {state for line in lines for state in _STATE_ASSIGNMENT.findall(line.text)}
+    return {"commit", "abort"} | (words - states)
 
 
 def _misspelt_states(lines: list[SourceLocation]) -> Iterator[str]:
@@ -65,9 +80,12 @@ def _methods(role: type[Node]) -> list[tuple[str, FunctionType]]:
 
 
 def _lines(role: type[Node]) -> list[SourceLocation]:
+    """Return the lines of all the methods, also of those that are overridden."""
+    members = (member for base in role.__mro__ for member in vars(base).values())
     return [
         location_at(code, line)
-        for _, method in _methods(role)
+        for method in members
+        if isinstance(method, FunctionType)
         for code in nested_code(method.__code__)
         for line in sorted({line for _, _, line in code.co_lines() if line})
     ]

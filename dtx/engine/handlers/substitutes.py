@@ -1,11 +1,9 @@
 """Puts other functions in the place of a library's for a while, under every name that they have."""
 
 from collections.abc import Iterable
-from types import BuiltinFunctionType, FunctionType, MethodType
 from typing import Any, NamedTuple
 
 _ABSENT = object()
-_IMPORTABLE = (BuiltinFunctionType, FunctionType, MethodType, type)
 
 
 class Substitute(NamedTuple):
@@ -33,7 +31,7 @@ class Substitution:
             (namespace, name, value, by_original[id(value)])
             for namespace in namespaces
             for name, value in namespace.items()
-            if type(value) in _IMPORTABLE and id(value) in by_original
+            if id(value) in by_original
         ]
         self._originals: list[object] = []
 

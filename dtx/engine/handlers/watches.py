@@ -3,7 +3,7 @@
 import gc
 import sys
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from itertools import chain, repeat
 from operator import is_
@@ -48,8 +48,16 @@ class Watch(ABC):
 class Variables(Watch):
     """Those of a module, a class or a function, or a dict of globals: all, or the named ones."""
 
-    def __init__(self, sort: str, owner: Any, names: Sequence[str] | None = None) -> None:
+    def __init__(
+        self,
+        sort: str,
+        owner: Any,
+        names: Sequence[str] | None = None,
+        is_ignored: Callable[[str, object], bool] | None = None,
+    ) -> None:
+        """`is_ignored` is given a variable's name and value."""
         self.sort = sort
+        self._is_ignored = is_ignored
         self._owner: Any = owner
         self._scope: Mapping[str, Any] = owner if type(owner) is dict else vars(owner)
         self._names = names
@@ -61,15 +69,22 @@ class Variables(Watch):
         names = (
             self._scope if self._names is None else filter(self._scope.__contains__, self._names)
         )
-        return {name: self._scope[name] for name in names if not _is_pythons(name)}
+        values = {name: self._scope[name] for name in names if not _is_pythons(name)}
+        if self._is_ignored is None:
+            return values
+        return {name: value for name, value in values.items() if not self._is_ignored(name, value)}
 
     def look(self) -> list[Any]:
+        if self._is_ignored:
+            values = self.read()
+            return [*values, *values.values()]
         if self._names is None:
             return [*self._scope, *self._scope.values()]
         return list(map(self._scope.get, self._names, repeat(_MISSING)))
 
     def views(self) -> list[Collection[Any]] | None:
-        return [self._scope, self._scope.values()] if self._names is None else None
+        is_whole = self._names is None and not self._is_ignored
+        return [self._scope, self._scope.values()] if is_whole else None
 
     def changed_by_a_handler(self) -> str | None:
         changed = self._changed_names()
