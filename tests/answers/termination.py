@@ -13,13 +13,16 @@ ASK = 'self.send(site, "inquiry")'
 TELL = "self.send(message.sender, outcome)"
 MAJORITY = "2 * len(self.acks) > len(self.everyone())"
 UNCERTAIN_AT_PRE_ABORT = '== "uncertain":\n            self.log.force("pre-abort")'
+ACK_PRE_COMMIT = 'self.send(message.sender, "ack", step="pre-commit")'
 COUNT = 'self.n = getattr(self, "n", 0) + 1'
 
 WRONG = {
+    "aborts-in-doubt": edited("peer-timeout", '== "working"', 'in ("working", "prepared")'),
     "never-asks-its-peers": edited("peer-timeout", ", *self.peers()", ""),
     "never-asks-the-coordinator": edited("peer-timeout", "self.coordinator, ", ""),
     "asks-one-peer": edited("peer-timeout", "self.peers()", "self.peers()[:1]"),
     "asks-the-last-peer": edited("peer-timeout", "self.peers()", "self.peers()[-1:]"),
+    "asks-three-peers": edited("peer-timeout", "self.peers()", "self.peers()[:3]"),
     "a-reader-aborts-on-a-timeout": edited(
         "peer-timeout", '== "working"', 'in ("working", "read-only")'
     ),
@@ -48,6 +51,7 @@ WRONG = {
         'if outcome in self.log and (outcome == "commit" or len(self.log) == 1)',
     ),
     "never-tells-of-a-commit": edited("peer", '("commit", "abort")', '("abort",)'),
+    "stops-answering": edited("peer", TELL, f"{COUNT}; self.n < 100 and {TELL}"),
     "urges-without-a-majority": written(
         "next-step",
         """
@@ -66,6 +70,22 @@ WRONG = {
     ),
     "forgets-the-pre-aborted": edited(
         "next-step", '("pre-aborted", "uncertain")', '("uncertain",)'
+    ),
+    "needs-no-proof": edited("next-step", '"pre-committed" in states.values() and ', ""),
+    "aborts-after-many-polls": edited(
+        "next-step",
+        "return None",
+        f'{COUNT}\n        return "pre-abort" if self.n > 200 else None',
+    ),
+    "pre-aborts-before-it-votes": edited(
+        "steps",
+        UNCERTAIN_AT_PRE_ABORT,
+        UNCERTAIN_AT_PRE_ABORT.replace('== "uncertain"', 'in ("uncertain", "working")'),
+    ),
+    "acknowledges-before-forcing": edited(
+        "steps",
+        'self.log.force("pre-commit")',
+        f'{ACK_PRE_COMMIT}; self.log.force("pre-commit")',
     ),
     "pre-aborts-after-pre-commit": edited(
         "steps",
@@ -88,6 +108,8 @@ WRONG = {
     "acknowledges-pre-abort-once": edited("steps", '        if self.state == "pre-aborted":\n', ""),
     "half-is-a-majority": edited("counting", MAJORITY, MAJORITY.replace(">", ">=")),
     "two-are-a-majority": edited("counting", MAJORITY, "len(self.acks) >= 2"),
+    "three-are-a-majority": edited("counting", MAJORITY, f"len(self.acks) >= 3 or {MAJORITY}"),
+    "counts-itself-unasked": edited("counting", "{site}", "{site, self.name}"),
     "waits-for-all": edited("counting", MAJORITY, "len(self.acks) == len(self.everyone())"),
     "spares-just-one": edited(
         "counting", MAJORITY, "len(self.acks) >= max(2, len(self.participants))"
@@ -101,6 +123,16 @@ WRONG = {
     "restarts-pre-committed": edited("restart", '"uncertain"', '"pre-committed"'),
     "restarts-pre-aborted": edited("restart", '"uncertain"', '"pre-aborted"'),
     "restarts-uncertain-without-a-vote": edited("restart", ' or "prepare" not in self.log', ""),
+    "goes-on-with-lost-work": edited(
+        "restart",
+        'if "commit" in self.log:',
+        'if not self.log and self.name != "C":\n            pass\n        elif "commit" in self.log:',
+    ),
+    "an-uncertain-coordinator-aborts": edited(
+        "restart",
+        '"abort" in self.log',
+        '"abort" in self.log or (self.name, len(self.log)) == ("C", 1)',
+    ),
     "commits-on-its-own": edited(
         "restart", 'self.state = "pre-committed"', 'self.finish("commit")'
     ),
@@ -119,6 +151,19 @@ WRONG = {
         "inquiries", "return TERM.timeouts * (TERM.writers + TERM.readers) ** 2"
     ),
     "counts-no-split-as-one": edited("splits", "n // 2 + 1, n)", "n // 2 + 1, n + 1)"),
+}
+
+# Nothing here has a budget, and a rule that waits needlessly fails what its question is about.
+WASTEFUL = {}
+
+OBVIOUS = {
+    "peer-timeout": "never-asks-its-peers",
+    "peer": "no-record-means-abort",
+    "hasty": "scenario-cuts-off-a-participant",
+    "next-step": "urges-without-a-majority",
+    "steps": "pre-aborts-in-any-state",
+    "counting": "half-is-a-majority",
+    "restart": "restarts-without-its-pre-commit",
 }
 
 RIGHT = {

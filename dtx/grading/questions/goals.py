@@ -9,7 +9,7 @@ from dtx.commit.properties.conditions import owes_decision
 from dtx.commit.properties.stories import how_it_decided
 from dtx.core.errors import counted, listed
 from dtx.engine.properties.property_set import PropertySet
-from dtx.engine.runs.narration import where
+from dtx.engine.runs.narration import step_effects, where
 from dtx.engine.runs.run import NodeRun
 from dtx.engine.runs.trace import Trace
 from dtx.engine.site import COORDINATOR
@@ -29,6 +29,23 @@ def lost_work_stays_lost(run: NodeRun, trace: Trace) -> Iterator[str]:
                 )
                 yield from how_it_decided(run, site)
                 return
+
+
+def yes_needs_a_vote(run: NodeRun, trace: Trace) -> Iterator[str]:
+    """A participant may answer yes only if `can_commit` has said so.
+
+    It takes many sites and faults before a false yes leads to a commit. It shows in a short run.
+    """
+    for sent in step_effects(run.steps, "send"):
+        vote = run.states[sent.step.number].sites[sent.site].vote
+        if sent.effect.what == "yes" and not vote:
+            state = run.system.state_name(
+                sent.site, run.states[sent.step.number - 1].sites[sent.site]
+            )
+            truth = "had not voted" if vote is None else "had voted no"
+            yield f"{sent.site} answered yes {sent.where}, though it {truth}."
+            yield f"It was in the state {state!r}. Which of your rules put it there, and may it?"
+            return
 
 
 def no_needless_waiting(run: NodeRun, trace: Trace) -> Iterator[str]:
@@ -135,6 +152,7 @@ GOALS: dict[str, Goal] = {
     goal.__name__.replace("_", "-"): goal
     for goal in (
         lost_work_stays_lost,
+        yes_needs_a_vote,
         no_needless_waiting,
         logs_end,
         ends_forgotten,
@@ -143,4 +161,4 @@ GOALS: dict[str, Goal] = {
         backs_one_outcome,
     )
 }
-ALWAYS_OWED = (lost_work_stays_lost, backs_one_outcome)
+ALWAYS_OWED = (lost_work_stays_lost, yes_needs_a_vote, backs_one_outcome)
