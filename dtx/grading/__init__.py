@@ -2,6 +2,7 @@
 
 from dtx.grading.questions.attempt import Attempt, Shape
 from dtx.grading.questions.calculations import Expected, calculation, draw
+from dtx.grading.questions.families import fault_family
 from dtx.grading.questions.marker import Marker
 from dtx.grading.questions.rules import Rule, given
 from dtx.grading.questions.scenarios import breaks
@@ -18,5 +19,6 @@ __all__ = [
     "breaks",
     "calculation",
     "draw",
+    "fault_family",
     "given",
 ]

@@ -1,19 +1,30 @@
 """Questions that each ask for a rule of a commit protocol or a model."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
 
-from dtx.core.errors import DtxError, unknown
+from dtx.core.errors import DtxError, counted, listed, unknown
 from dtx.core.model import Model, ProtocolOrModel, own_properties
-from dtx.engine.properties.evaluation import PredicateError
 from dtx.engine.properties.predicates import Predicate
 from dtx.engine.runs.trace import Trace
 from dtx.formats.protocols import load_protocol
-from dtx.grading.questions.findings import Finding, NotYet, show_failure, show_success
+from dtx.grading.questions.examiner import Examiner
+from dtx.grading.questions.families import usual_sample
+from dtx.grading.questions.findings import (
+    SHARE_FOR_WASTE,
+    Finding,
+    NotYet,
+    show_failure,
+    show_success,
+    show_waste,
+)
 from dtx.grading.questions.goals import GOALS, comes_true_in_time
 from dtx.grading.questions.rules import Assembler, Rule
-from dtx.grading.questions.trials import Checks, Scenarios, Trials
+from dtx.grading.questions.trials import Checks, Scenarios
 
 _USUAL_GOALS = ("lost-work-stays-lost", "no-needless-waiting", "logs-end")
+_USUAL_CHECKS = (1, 2)
 
 
 class Marker:
@@ -32,12 +43,20 @@ class Marker:
         checked: What the checker tries on the whole protocol in a visible check. Each is a number
             of participants, which a model ignores, or a dictionary of `check`'s settings.
         sealed: Given methods that no answer may replace.
+        points: The points of each rule's test cell, and under None those of the whole. With them,
+            a rule earns half if it is safe and lets every site decide, and only goes over a budget
+            or never forgets.
+        generated: A function of a seed that returns scenarios, for `try_generated`. The usual one
+            samples runs with stops, brief faults and long ones, and expects progress after each.
 
     Raises:
-        DtxError: If a goal or a rule's role is unknown, or the reference does not fit the handout.
+        DtxError: If a goal, rule or role is unknown, or the reference does not fit the handout.
     """
 
-    __slots__ = ("_assembler", "_checked", "_failed_run", "_findings", "_goals", "_rules")
+    __slots__ = (
+        *("_assembler", "_checked", "_examiner", "_findings"),
+        *("_generated", "_goals", "_last_failure", "_points", "_rules", "_waste_shown"),
+    )
 
     def __init__(
         self,
@@ -49,6 +68,8 @@ class Marker:
         goals: Sequence[str] = _USUAL_GOALS,
         checked: Checks = (2,),
         sealed: Sequence[str] = (),
+        points: Mapping[str | None, float] | None = None,
+        generated: Callable[[int], Iterable[Mapping[str, Any]]] | None = None,
     ) -> None:
         if strange := [name for name in goals if name not in GOALS]:
             raise DtxError(unknown("goal", strange[0], GOALS))
@@ -61,11 +82,14 @@ class Marker:
         for each in own_properties(handout):
             if isinstance(each, Predicate):
                 each.hand_out()
-        self._checked = checked
-        self._rules = rules
+        self._checked, self._rules, self._generated = checked, rules, generated or usual_sample
+        self._points = {self._known(rule): marks for rule, marks in (points or {}).items()}
         self._assembler = Assembler(handout, rules, answers, sealed)
+        self._examiner = Examiner(self._assembler, self._goals, halved=self._points)
         self._findings: dict[str | None, Finding | None] = {}
-        self._failed_run: Trace | None = None
+        self._last_failure: tuple[str | None, Scenarios, Checks] | None = None
+        self._waste_shown: tuple[str | None, Sequence[str]] | None = None
+        """What `require` has just shown, which the `grade` after it need not show again."""
         if reference is not None:
             self.lend(reference)
 
@@ -77,16 +101,40 @@ class Marker:
         """
         self._assembler.lend(load_protocol(reference))
 
+    def cover(
+        self,
+        scenarios: Iterable[Mapping[str, Any]] = (),
+        checked: Iterable[int | Mapping[str, Any]] = _USUAL_CHECKS,
+    ) -> None:
+        """State, in a hidden test, what `grade` tries on every rule and on the whole.
+
+        All the visible scenarios are tried too. To state the same again costs nothing.
+
+        Args:
+            scenarios: Scenarios, and what `fault_family` returns. Put the quick ones first.
+            checked: The settings in which the checker is run, as for the constructor.
+        """
+        self._examiner.cover(list(scenarios), list(checked))
+
     @property
     def failed_run(self) -> Trace:
-        """The run that last broke a rule. `Stage(marker.failed_run)` plays it.
+        """The run in which your code, as it is now, fails the check that it last failed.
 
-        Raises:
-            DtxError: If no check has failed, or the last failure had no run.
+        `Stage(marker.failed_run)` plays it. If there is no such run, this says so, and is a run of
+        your code that breaks nothing.
         """
-        if self._failed_run is None:
-            raise DtxError("No check has failed yet on a run, so there is no run to show.")
-        return self._failed_run
+        if self._last_failure is None:
+            print("No check has failed. This is a run with no fault.")
+            return self._examiner.run_of(None, ())
+        rule, scenarios, checked = self._last_failure
+        finding = self._examiner.on_cases(rule, scenarios, checked)
+        if finding and finding.trace is not None:
+            return finding.trace
+        if finding:
+            print(f"There is no failed run to show. {finding.lines[0]}")
+        else:
+            print("The check that last failed passes now. This is a run of your code as it is now.")
+        return self._examiner.run_of(rule, scenarios)
 
     def protocol(self, rule: str | None = None) -> ProtocolOrModel:
         """Return the student's whole protocol or model, or one of their rules among ours.
@@ -94,67 +142,153 @@ class Marker:
         Raises:
             DtxError: If the rule is unknown, or a class that it needs is missing.
         """
-        return self._assembler.protocol(self._rule_sets(rule)[0])
+        return self._examiner.protocol(self._known(rule))
 
     def try_out(self, rule: str | None = None) -> None:
-        """Run the visible checks, and show the result. For all rules, the checker is one."""
-        self._visible(rule)
+        """Run the visible checks, and show the result. For all rules, the checker is one.
 
-    def require(self, rule: str | None = None) -> None:
-        """Do what `try_out` does, for a test cell.
+        With no reference, a check that needs another rule waits until that one is written.
+        """
+        scenarios = self._examiner.visible(self._known(rule))
+        ready, needed = self._examiner.ready(rule, scenarios)
+        if not needed:
+            self._try_visible(rule)
+        elif not ready:
+            print(f"The checks of {rule} need your {listed(needed)}. Write that, and come back.")
+        elif not self._try(rule, ready, ()):
+            later = counted(len(scenarios) - len(ready), "more check")
+            show_success(
+                f"{rule} passes the visible checks that can run so far.",
+                f"Run this cell again when you have written {listed(needed)}, for {later}.",
+            )
+
+    def try_generated(self, rule: str | None = None, seed: int = 0) -> None:
+        """Try generated failures, which can break each goal, and show the result.
+
+        Args:
+            rule: The name of one rule, or None for all together.
+            seed: Another seed gives other failures.
+
+        Raises:
+            DtxError: If the rule is unknown, or the seed is not a whole number.
+        """
+        if type(seed) is not int:
+            raise DtxError(f"A seed is a whole number, not {seed!r}.")
+        scenarios = [*self._examiner.visible(None), *self._generated(seed)]
+        if not self._try(self._known(rule), scenarios, self._checked):
+            show_success(
+                f"{rule or self._whole} passes the generated failures.",
+                f"For other failures, try seed={seed + 1}. The marks take more than these.",
+            )
+
+    def require(self, rule: str | None = None) -> float | None:
+        """Run the visible checks, and show the result, in a test cell.
+
+        Returns:
+            Half of the rule's `points` if it is only wasteful, and otherwise None.
 
         Raises:
             NotYet: If a check fails.
         """
-        if finding := self._visible(rule):
+        self._waste_shown = None
+        if self._examiner.is_covered:  # only the whole space can tell whose fault a failure is
+            finding, is_echo = self._verdict(self._known(rule), (), ())
+            if finding:
+                self._show(rule, finding.for_feedback())
+        elif rule is not None:
+            finding, is_echo = self._try_visible(self._known(rule)), False
             self._findings[rule] = finding
-            raise NotYet(finding, self._failed_part(rule) is not None)
+        else:
+            # A rule may have been mended since its own cell ran, so that alone fails nothing.
+            finding = self._examiner.on_cases(None, self._examiner.visible(None), self._checked)
+            echo = finding and self._failed_parts()
+            finding, is_echo = echo or finding, echo is not None
+            self._show_visible(None, finding)
+        marks = self._marks(rule, finding, is_echo)
+        self._waste_shown = (rule, finding.lines) if finding else None
+        return marks
 
     def grade(
-        self, rule: str | None, scenarios: Scenarios = (), *, checked: Checks = (1, 2)
-    ) -> None:
-        """Mark a rule, in a hidden test. The whole protocol also fails if a rule has failed.
+        self, rule: str | None, scenarios: Scenarios = (), *, checked: Checks = _USUAL_CHECKS
+    ) -> float | None:
+        """Mark a rule, in a hidden test. The whole earns no larger a share than its worst rule.
 
         Args:
             rule: The name of the rule, or None.
-            scenarios: Hidden scenarios, which are played as well as the visible ones.
-            checked: The settings in which the checker is run, as for the constructor.
+            scenarios: Hidden scenarios for this rule, besides the visible ones and `cover`'s.
+            checked: The settings in which the checker is run, as for the constructor. After
+                `cover`, the usual ones are left out.
+
+        Returns:
+            Half of the rule's `points` if it is only wasteful, and otherwise None. The cell has to
+            end in this call, for nbgrader to take that as its marks.
 
         Raises:
             NotYet: If a scenario or the checker finds something wrong.
         """
-        earlier, scenarios = self._failed_part(rule), [*self._visible_scenarios(rule), *scenarios]
-        finding = earlier or self._examine(rule, scenarios, checked)
-        self._findings[rule] = finding
-        if finding:
+        if self._examiner.is_covered and checked is _USUAL_CHECKS:
+            checked = ()
+        finding, is_echo = self._verdict(self._known(rule), scenarios, checked)
+        shown, self._waste_shown = self._waste_shown, None
+        if finding and (rule, finding.lines) != shown:
             self._show(rule, finding.for_feedback())
-            raise NotYet(finding, earlier is not None)
+        return self._marks(rule, finding, is_echo)
 
     @property
     def _whole(self) -> str:
         return "Your model" if isinstance(self._assembler.handout, Model) else "Your protocol"
 
-    def _fitted(self, checked: Checks) -> Checks:
-        """A model names its own sites, so a number of participants stands for one usual check."""
-        handout = self._assembler.handout
-        if not isinstance(handout, Model):
-            return checked
-        fitted: list[dict[str, object]] = []
-        for each in checked:
-            settings = {
-                "participants": len(handout.sites) - 1,
-                **({} if isinstance(each, int) else each),
-            }
-            if settings not in fitted:
-                fitted.append(settings)
-        return fitted
+    def _known(self, rule: str | None) -> str | None:
+        if rule is not None and rule not in self._rules:
+            raise DtxError(unknown("rule", rule, self._rules))
+        return rule
 
-    def _failed_part(self, rule: str | None) -> Finding | None:
-        parts = self._rules if rule is None else ()
-        return next(filter(None, map(self._findings.get, parts)), None)
+    def _earns_half(self, rule: str | None, finding: Finding) -> bool:
+        return finding.is_waste and bool(self._points.get(rule))
 
-    def _visible(self, rule: str | None) -> Finding | None:
-        finding = self._examine(rule, self._visible_scenarios(rule), () if rule else self._checked)
+    def _verdict(
+        self, rule: str | None, scenarios: Scenarios, checked: Checks
+    ) -> tuple[Finding | None, bool]:
+        """Return what is wrong, and whether that only repeats the verdicts on the rules."""
+        if rule is not None:
+            finding = self._findings[rule] = self._examiner.for_marks(rule, scenarios, checked)
+            return finding, False
+        if echo := self._failed_parts():
+            return echo, True
+        finding = self._examiner.for_marks(None, scenarios, checked)
+        wasteful = [name for name in self._rules if self._finding_of_a_part(name)]
+        if wasteful and (finding is None or finding.is_waste):
+            lines = (f"It is wasteful because of {listed(wasteful)}.",)
+            return Finding(lines, kind="A part is wasteful.", is_waste=True), True
+        return finding, False
+
+    def _failed_parts(self) -> Finding | None:
+        """Return a finding that names the rules which earn nothing, without their runs."""
+        found = {name: self._finding_of_a_part(name) for name in self._rules}
+        wrong = [name for name, f in found.items() if f and not self._earns_half(name, f)]
+        if not wrong:
+            return None
+        return Finding((f"It fails because of {listed(wrong)}.",), kind="A part has failed.")
+
+    def _finding_of_a_part(self, rule: str) -> Finding | None:
+        if self._examiner.is_covered:  # whether or not the rule's own cell has run
+            return self._examiner.for_marks(rule, (), ())
+        return self._findings.get(rule)
+
+    def _marks(self, rule: str | None, finding: Finding | None, is_echo: bool) -> float | None:
+        if finding is None:
+            return None
+        if not self._earns_half(rule, finding):
+            raise NotYet(replace(finding, is_waste=False), is_echo)
+        return self._points[rule] * SHARE_FOR_WASTE
+
+    def _try_visible(self, rule: str | None) -> Finding | None:
+        checked = () if rule else self._checked
+        finding = self._examiner.on_cases(rule, self._examiner.visible(rule), checked)
+        self._show_visible(rule, finding)
+        return finding
+
+    def _show_visible(self, rule: str | None, finding: Finding | None) -> None:
         if finding:
             self._show(rule, finding)
         else:
@@ -162,56 +296,15 @@ class Marker:
                 f"{rule or self._whole} passes the visible checks.",
                 f"The marks also take hidden scenarios{', and the checker' if rule else ''}.",
             )
-        return finding
 
-    def _rule_sets(self, rule: str | None) -> list[tuple[str, ...]]:
-        if rule is None:
-            return [tuple(self._rules)]
-        return self._assembler.rule_sets(self._known(rule))
-
-    def _known(self, rule: str) -> str:
-        if rule not in self._rules:
-            raise DtxError(unknown("rule", rule, self._rules))
-        return rule
-
-    def _visible_scenarios(self, rule: str | None) -> Scenarios:
-        names = self._rules if rule is None else [self._known(rule)]
-        return [scenario for name in names for scenario in self._rules[name].scenarios]
-
-    def _examine(self, rule: str | None, scenarios: Scenarios, checked: Checks) -> Finding | None:
-        try:
-            rule_sets = self._rule_sets(rule)
-        except DtxError as error:
-            return Finding((str(error),))
-        findings = []
-        rounds: list[tuple[Scenarios, Checks]] = [(scenarios, self._fitted(checked))]
-        for rule_set in rule_sets:
-            finding = self._examine_among(rule_set, rounds)
-            if finding is None:
-                return None
-            findings.append(finding)
-        # Alone, a rule that leans on another fails for want of it, which is not its real fault.
-        return next((finding for finding in findings if not finding.is_error), findings[0])
-
-    def _examine_among(
-        self, rule_set: Sequence[str], rounds: list[tuple[Scenarios, Checks]]
-    ) -> Finding | None:
-        """What fails goes to the front of `rounds`, since it will probably fail again."""
-        try:
-            trials = Trials(self._assembler.protocol(rule_set), self._goals)
-        except DtxError as error:
-            return Finding((str(error),))
-        try:
-            finding = next(filter(None, (trials.first_finding(*each) for each in rounds)), None)
-        except PredicateError as error:  # such as for an attribute that the answer does not set
-            return Finding(tuple(str(error).splitlines()))
-        rounds.insert(0, trials.failed)
-        if self._assembler.borrows(rule_set, trials.code_run):
-            return Finding(("This hands the work to a shipped protocol. Write the rule yourself.",))
+    def _try(self, rule: str | None, scenarios: Scenarios, checked: Checks) -> Finding | None:
+        if finding := self._examiner.on_cases(rule, scenarios, checked):
+            self._show(rule, finding)
         return finding
 
     def _show(self, rule: str | None, finding: Finding) -> None:
-        self._failed_run = finding.trace
+        self._last_failure = (rule, *self._examiner.failed_cases)
+        name = rule or self._whole
         if rule and self._assembler.reference is None:  # it ran among the student's own rules
-            rule += ", or another of your rules in this run,"
-        show_failure(rule or self._whole, finding)
+            name += ", or another of your rules in this run,"
+        (show_waste if self._earns_half(rule, finding) else show_failure)(name, finding)

@@ -1,0 +1,147 @@
+"""Decides which of a student's rules are right, by trying sets of them among ours.
+
+Rules may lean on each other, by sharing a helper or by dividing the work differently from ours. So
+a rule is right if *some* set of the student's rules that contains it, with ours for the rest,
+passes every case. Each rule of such a set is right, so a wrong rule never rescues another.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from itertools import combinations
+
+from dtx.core.errors import DtxError
+from dtx.engine.properties.evaluation import PredicateError
+from dtx.grading.questions.findings import Finding
+from dtx.grading.questions.goals import Goal
+from dtx.grading.questions.rules import Assembler
+from dtx.grading.questions.trials import Checks, Scenarios, Trials
+
+RuleSet = tuple[str, ...]
+Cases = tuple[Scenarios, Checks]
+
+_MOST_RULES_FOR_EVERY_SET = 6
+
+
+class RuleSetVerdicts:
+    """The verdict on each set of rules, remembered for as long as the answers stay the same.
+
+    Args:
+        assembler: Joins the student's rules with ours.
+        goals: What each run has to meet.
+        cases_of: Returns what a set of rules has to pass, in the order in which to try it.
+        alone_first: Whether to try the smallest sets first, which is quicker for just one rule.
+            Otherwise the largest come first, so that a right submission takes one search in all.
+    """
+
+    def __init__(
+        self,
+        assembler: Assembler,
+        goals: Sequence[Goal],
+        cases_of: Callable[[RuleSet], Sequence[Cases]],
+        alone_first: bool = False,
+    ) -> None:
+        self._alone_first = alone_first
+        self._assembler, self._goals, self._cases_of = assembler, goals, cases_of
+        self._findings: dict[tuple[RuleSet, bool], Finding | None] = {}
+        self.failed_cases: list[Cases] = []
+        """Each scenario or check that some set has failed, the latest first."""
+
+    def of_all(self, gives_half: bool) -> Finding | None:
+        """Return what is wrong with all the rules together."""
+        return self._worst_finding(tuple(self._assembler.rules), gives_half)
+
+    def of_a_rule(self, rule: str, gives_half: bool) -> Finding | None:
+        """Return what is wrong with a rule. With `gives_half`, a waste means that no more is."""
+        try:
+            sets = self._sets_with(rule)
+        except DtxError as error:
+            return Finding((str(error),))
+        if self._is_right(rule):
+            return None
+        alone = sets[-1]
+        finding = self._worst_finding(alone, gives_half=False)
+        assert finding is not None
+        # A run shows this rule's fault only if the student's other rules in it are right. But one
+        # that cannot even run alone has to be tried beside the rules that it needs.
+        fair = [s for s in sets if all(r in alone or self._is_right(r) for r in s)]
+        for rule_set in (sets if finding.is_error else fair) if gives_half else ():
+            if self._finding(rule_set, allows_waste=True) is None:
+                return self._finding(rule_set, allows_waste=False)
+        findings = (self._worst_finding(rule_set, gives_half) for rule_set in reversed(fair))
+        return next((each for each in findings if each and not each.is_error), None) or (
+            self._worst_finding(alone, gives_half)
+        )
+
+    def _is_right(self, rule: str) -> bool:
+        passed = [s for (s, lenient), found in self._findings.items() if not (lenient or found)]
+        if any(rule in rule_set for rule_set in passed):
+            return True
+        try:
+            sets = self._sets_with(rule)[:: -1 if self._alone_first else 1]
+        except DtxError:
+            return False
+        return any(not self._finding(each, allows_waste=False) for each in sets)
+
+    def _sets_with(self, rule: str) -> list[RuleSet]:
+        """Return the sets in which a rule may prove itself, the largest first."""
+        usual = self._assembler.rule_sets(rule)
+        if self._assembler.reference is None:
+            return usual[-1:]
+        needs = dict(self._needs(usual[-1]))
+        others = [other for other in needs if other not in usual[0]]
+        sizes = range(len(others)) if len(needs) <= _MOST_RULES_FOR_EVERY_SET else (1,)
+        sets = list(usual)
+        for left_out in (each for size in sizes for each in combinations(others, size)):
+            kept = tuple(each for each in usual[-1] if each not in left_out)
+            if all(needed in kept for each in kept for needed in needs[each]):
+                sets.append(kept)
+        return sorted(dict.fromkeys(sets), key=len, reverse=True)
+
+    def _needs(self, rules: RuleSet) -> Iterator[tuple[str, RuleSet]]:
+        """Yield each rule, with itself and the rules that it calls."""
+        for rule in rules:
+            try:
+                yield rule, self._assembler.rule_sets(rule)[0]
+            except DtxError:
+                yield rule, (rule,)
+
+    def _worst_finding(self, rule_set: RuleSet, gives_half: bool) -> Finding | None:
+        finding = self._finding(rule_set, allows_waste=False)
+        if finding and finding.is_waste and gives_half:
+            return self._finding(rule_set, allows_waste=True) or finding
+        return finding
+
+    def _finding(self, rule_set: RuleSet, allows_waste: bool) -> Finding | None:
+        if allows_waste:
+            strict = self._finding(rule_set, allows_waste=False)
+            if not (strict and strict.is_waste):
+                return strict
+        if (rule_set, allows_waste) not in self._findings:
+            self._findings[rule_set, allows_waste] = self._tried(rule_set, allows_waste)
+        return self._findings[rule_set, allows_waste]
+
+    def _tried(self, rule_set: RuleSet, allows_waste: bool) -> Finding | None:
+        try:
+            trials = Trials(self._assembler.protocol(rule_set), self._goals, allows_waste)
+        except DtxError as error:
+            return Finding((str(error),))
+        cases = self._cases_of(rule_set)
+        likely = [each for each in self.failed_cases if _is_among(each, cases)]
+        try:
+            findings = (trials.first_finding(*each) for each in (*likely, *cases))
+            finding = next(filter(None, findings), None)
+        except PredicateError as error:  # such as for an attribute that the answer does not set
+            return Finding(tuple(str(error).splitlines()))
+        if finding:
+            rest = [each for each in self.failed_cases if each != trials.failed]
+            self.failed_cases = [trials.failed, *rest]
+        if self._assembler.borrows(rule_set, trials.code_run):
+            return Finding(("This hands the work to a shipped protocol. Write the rule yourself.",))
+        return finding
+
+
+def _is_among(case: Cases, cases: Sequence[Cases]) -> bool:
+    scenarios, checks = case
+    return any(
+        all(each in theirs for each in scenarios) and all(each in checked for each in checks)
+        for theirs, checked in cases
+    )
