@@ -17,11 +17,10 @@ from dtx.core.properties import Property
 from dtx.core.words import PLAIN, Words
 from dtx.engine.conventions import conventions_of
 from dtx.engine.handlers.behaviours import Behaviour, BehaviourTable
-from dtx.engine.handlers.call import Call, Inputs, Reaction
-from dtx.engine.handlers.caller import Caller, failed
+from dtx.engine.handlers.call import Inputs, Reaction
+from dtx.engine.handlers.caller import Response, caller_for, failed
 from dtx.engine.handlers.guard import Failure
 from dtx.engine.handlers.read_sets import EVERYTHING, Footprint, Parts, parts_of
-from dtx.engine.handlers.spelling import misspellings
 from dtx.engine.properties.evaluation import Evaluator
 from dtx.engine.properties.readings import SiteReader
 from dtx.engine.site import BOOT_ONLY, START, Event, SiteState
@@ -54,7 +53,7 @@ class System:
         self.code_run: set[CodeType] = set()
         self.known: dict[tuple[str, SiteState, Event], tuple[Reaction, ...]] = {}
         self._behaviours: dict[tuple[str, Event], BehaviourTable] = defaultdict(BehaviourTable)
-        self.caller = Caller(self.topology)
+        self.caller = caller_for(self.topology)
         self.reader = SiteReader(self.roles, self._memory_at_boot)
         self.evaluators: dict[Property, Evaluator] = {}
         """What each of the user's predicates has answered on these sites."""
@@ -123,10 +122,13 @@ class System:
         # Every run asks, and the answer changes only when another kind of record has been met.
         met = sum(map(len, [*self._written.values(), *self._looked_for.values()]))
         if met not in self._notes:
+            sites = {role: site for site, role in self.roles.items()}
             self._notes[met] = tuple(
                 note
-                for role in dict.fromkeys(self.roles.values())
-                for note in misspellings(role, self._written[role], self._looked_for[role])
+                for role, site in sites.items()
+                for note in self.caller.misspellings(
+                    site, self._written[role], self._looked_for[role]
+                )
             )
         notes = [*self._notes[met], *self.caller.notes()]
         for evaluator in self.evaluators.values():
@@ -147,28 +149,27 @@ class System:
         while scripts:
             script = scripts.pop()
             inputs = Inputs(site, self.topology, state, event, script)
-            reaction, call = self._react(inputs, is_image)
-            widths = call.host.widths
+            reaction, widths, footprint, _, _ = self._respond(inputs, is_image)
             if reaction.failure and len(widths) > MAX_QUESTIONS:  # an endless loop of questions
-                return Behaviour([(inputs, reaction, call.footprint())], parts)
+                return Behaviour([(inputs, reaction, footprint)], parts)
             if len(calls) == MAX_REACTIONS:
                 text = f"Its choices give this handler more than {MAX_REACTIONS:,} ways to go."
                 failure = failed(calls[0][1], Failure(text, reaction.handler))
                 return Behaviour([(calls[0][0], failure, EVERYTHING)], parts)
-            calls.append((inputs, reaction, call.footprint()))
+            calls.append((inputs, reaction, footprint))
             taken = script + (0,) * (len(widths) - len(script))
             for question in range(len(script), len(widths)):
                 others = reversed(range(1, widths[question]))
                 scripts += [(*taken[:question], other) for other in others]
         return Behaviour(calls, parts)
 
-    def _react(self, inputs: Inputs, is_image: bool) -> tuple[Reaction, Call]:
-        reaction, call = self.caller.react(inputs, is_image)
-        self.code_run |= call.code_run
+    def _respond(self, inputs: Inputs, is_image: bool) -> Response:
+        response = self.caller.respond(inputs, is_image)
+        self.code_run.update(response.code_run)
         role = self.roles[inputs.site]
-        if lookups := call.host.lookups:
-            self._looked_for[role] = lookups | self._looked_for[role]
-        for effect in reaction.effects:
+        if lookups := response.lookups:
+            self._looked_for[role] = {**lookups, **self._looked_for[role]}
+        for effect in response.reaction.effects:
             if effect.verb in ("write", "force"):
                 self._written[role].setdefault(effect.what, effect.location)
-        return reaction, call
+        return response

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from dtx.core.locations import is_shipped
 from dtx.core.node import Node
 from dtx.engine.handlers.reachable import Reachable, names_in
+from dtx.engine.handlers.remote_roles import REMOTE_CODE
 from dtx.engine.site import Entry
 
 
@@ -36,11 +37,15 @@ class Topology(NamedTuple):
 
     def asks(self, site: str, question: str) -> bool:
         """Whether the site's code mentions this part of `Node`, so that its answer may matter."""
+        if remote := REMOTE_CODE.get(self.roles[site]):
+            return question in remote.questions
         return bool(_code_that_asks(self.roles[site], question))
 
 
 def has_own_read_only_rule(role: type[Node]) -> bool:
     """Say whether the user's own code asks `read_only`. If so, the checker tries both answers."""
+    if remote := REMOTE_CODE.get(role):
+        return remote.has_own_read_only_rule
     return not all(map(is_shipped, _code_that_asks(role, "read_only")))
 
 

@@ -18,6 +18,7 @@ from dtx.grading.results.report import Mistakes, write_report
 from dtx.grading.results.result_cache import ResultCache
 from dtx.grading.results.table import write_table
 from dtx.grading.runner.job import GradingJob, Limits, Outcome
+from dtx.grading.runner.placement import plain_tests
 from dtx.grading.workers import Workers
 
 
@@ -31,6 +32,7 @@ def job_for(assignment: Assignment, submission: Submission, limits: Limits) -> G
         own_files=tuple(sorted(submission.files.keys() - assignment.files.keys())),
         textbook=chosen_textbook() or NO_BOOK,
         limits=limits,
+        plain=plain_tests(submission.plan.cells, assignment.points, assignment.blanks),
     )
 
 

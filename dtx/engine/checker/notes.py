@@ -29,7 +29,7 @@ def ballots_are_bounded(ballots: int) -> str:
 def assumptions_where_sites_stop(properties: PropertySet, needs_quorum: bool) -> Iterator[str]:
     """Yield the notes for a check under `fail-stop` or `partition` that found no bad run."""
     # Elsewhere any message can be lost, so it makes no difference which was sent first.
-    for location in properties.system.caller.set_order.sends:
+    for location in properties.system.caller.sends_in_set_order():
         yield (
             f"The sends in {location or 'a handler'} follow the order of a set, which Python "
             "does not fix. Only the order of the sites was tried. Use sorted() or a list."

@@ -1,26 +1,53 @@
 """Calls a protocol's handlers, and makes sure that each answer is true of the Python in them."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
+from types import CodeType
+from typing import NamedTuple
 
 from dtx.core.locations import SourceLocation, is_shipped
 from dtx.core.log import Log, Record
 from dtx.core.message import Message
+from dtx.engine.handlers.behaviours import Behaviour
 from dtx.engine.handlers.call import Call, Inputs, Reaction, second_call
+from dtx.engine.handlers.faint_variables import acted_on
 from dtx.engine.handlers.guard import Failure
 from dtx.engine.handlers.outside import OutsideState
 from dtx.engine.handlers.printing import captured_output
-from dtx.engine.handlers.read_sets import WatchedLog
+from dtx.engine.handlers.read_sets import Footprint, WatchedLog
 from dtx.engine.handlers.rechecks import Rechecks
+from dtx.engine.handlers.remote_roles import REMOTE_CODE
 from dtx.engine.handlers.set_order import SetOrder
 from dtx.engine.handlers.tolerance import is_tolerated
+from dtx.engine.handlers.spelling import Kinds, misspellings
 from dtx.engine.site import SiteState
 from dtx.engine.topology import Topology
 
 _PLAIN = {list, set, dict}
 _REPEATS_FOR_ONE_PATH = 20
 _OUR_CLASSES = (Log, WatchedLog, Message, Record)
+
+
+class Response(NamedTuple):
+    """What a handler did in one call, and what else the call has shown."""
+
+    reaction: Reaction
+    widths: Sequence[int]
+    """How many options each of its questions had."""
+    footprint: Footprint
+    lookups: Kinds
+    """The kinds of record that it looked for."""
+    code_run: Collection[CodeType]
+
+
+def caller_for(topology: Topology) -> "Caller":
+    """Return what calls the handlers of these sites, in whichever process their code is."""
+    for role in topology.roles.values():
+        if remote := REMOTE_CODE.get(role):
+            caller: Caller = remote.caller(topology)
+            return caller
+    return Caller(topology)
 
 
 class Caller:
@@ -70,6 +97,24 @@ class Caller:
                 "which is different each time that Python starts. Only one order was tried, so the "
                 "result may be different next time. Use sorted()."
             )
+
+    def misspellings(self, site: str, written: Kinds, looked_for: Kinds) -> Iterable[str]:
+        """Return a note for each name in the site's class that is probably misspelt."""
+        return misspellings(self._topology.roles[site], written, looked_for)
+
+    def sends_in_set_order(self) -> Iterable[SourceLocation | None]:
+        """Return the places where the order of sends has followed a set."""
+        return self.set_order.sends
+
+    def acted_on(self, behaviour: Behaviour, names: frozenset[str]) -> set[str]:
+        """Return some of these attributes on whose values the behaviour may depend."""
+        return acted_on(behaviour, names, self.outside)
+
+    def respond(self, inputs: Inputs, is_image: bool) -> Response:
+        """Call the handler, as `react` does, and sum the call up."""
+        reaction, call = self.react(inputs, is_image)
+        host = call.host
+        return Response(reaction, host.widths, call.footprint(), host.lookups, call.code_run)
 
     def react(self, inputs: Inputs, is_image: bool) -> tuple[Reaction, Call]:
         """Call the handler, twice unless this call is held against another in some other way."""

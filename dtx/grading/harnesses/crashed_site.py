@@ -5,14 +5,14 @@ from typing import Any
 
 from dtx.core.errors import HandlerError
 from dtx.grading.harnesses.site_history import HERE, Page, SiteRecord
-from dtx.grading.questions.calls import without_numpy
+from dtx.grading.questions.calls import Recorder, without_numpy
 from dtx.grading.questions.rules import given
 
 _MOST_EFFECTS = 500
 
 
 @given
-class CrashedSite:
+class CrashedSite(Recorder):
     """The site S1 as it restarts. A page that is set may go to disk at once, as may a record.
 
     Its `log` is a tuple of `SiteRecord`, the oldest first. A wrong call raises `HandlerError`,
@@ -73,6 +73,20 @@ class CrashedSite:
 
     def __repr__(self) -> str:
         return "\n".join([*map(str, self.log), *(f"{k}: {p}" for k, p in self._pages.items())])
+
+    def _repeat(self, effect: Sequence[Any]) -> None:
+        match effect:
+            case "page", str(key), (value, lsn):
+                self.set_page(key, value, lsn)
+            case "record", record:
+                undoes = SiteRecord(*record).undoes
+                self.log_undo(next(each for each in self.log if each.lsn == undoes))
+            case "lock", transaction, str(key), mode:
+                self.lock(transaction, key, mode)
+            case "send", to, kind, transaction:
+                self.send(to, kind, transaction)
+            case _:
+                raise HandlerError("A site cannot do this.")
 
     def _do(self, *effect: Any) -> None:
         if len(self.effects) >= _MOST_EFFECTS:

@@ -38,6 +38,16 @@ class StateMachine(Protocol):
         """Call a method of the object that is in this state, and return the next state too."""
 
 
+class Recorder(ABC):
+    """An argument that lists what is done to it, so that an answer can work on a copy."""
+
+    effects: list[tuple[Any, ...]]
+
+    @abstractmethod
+    def _repeat(self, effect: Sequence[Any]) -> None:
+        """Do what was done to a copy, with the same checks."""
+
+
 class HeldElsewhere(ABC):
     """Stands for an object of the student's that is in another process."""
 

@@ -32,6 +32,11 @@ class Limits(NamedTuple):
         """Tests bound their work by counting, so this catches only what they cannot see."""
         return self._replace(seconds=10 * self.seconds, megabytes=2 * self.megabytes)
 
+    @property
+    def seconds_in_all(self) -> float:
+        """The most that one submission may take by the clock, however often it is stopped."""
+        return max(1_800, 90 * self.seconds)
+
 
 @dataclass(frozen=True)
 class GradingJob:
@@ -45,6 +50,9 @@ class GradingJob:
     """Those of the files that the student handed in."""
     textbook: str
     limits: Limits
+    plain: tuple[str, ...] = ()
+    """The tests that run beside the student's code, and not in the judge."""
+    is_confined: bool = True
     code: str = field(default_factory=code_version)
 
     def fingerprint(self) -> str:
@@ -68,3 +76,5 @@ class Outcome:
     """Why there are no marks."""
     is_final: bool = True
     """False if the fault was the machine's, so that the next run is to try again."""
+    unconfined: str = ""
+    """What the student's code could do on the machine that ran it, for want of confinement."""

@@ -1,46 +1,32 @@
-"""The limits on the process in which a submission runs. They are for accidents, not attacks."""
+"""The limits that a judge or a worker puts on itself. The watchdog keeps the others."""
 
 import io
 import mmap
-import signal
 import sys
 from collections.abc import Callable
 from pathlib import Path
 
-from dtx.grading.runner.job import Limits
-
-MAX_FILE_BYTES = 200 * 2**20
-
-
-def limit_files() -> None:
-    if sys.platform != "win32":
-        import resource
-
-        _lower(resource.RLIMIT_FSIZE, MAX_FILE_BYTES)
-        _lower(resource.RLIMIT_CORE, 0)
+MAX_FILE_BYTES = 50 * 2**20
+MAX_OPEN_FILES = 128
 
 
-def memory_in_use() -> int:
-    statm = Path("/proc/self/statm")
-    return int(statm.read_text().split()[0]) * mmap.PAGESIZE if statm.exists() else 0
-
-
-def impose(limits: Limits, memory_at_the_start: int) -> None:
-    if sys.platform != "win32":
-        # The signal ends the process, so no `except:` and no loop in C can get round it.
-        signal.signal(signal.SIGPROF, signal.SIG_DFL)
-        signal.setitimer(signal.ITIMER_PROF, limits.seconds)
-    if sys.platform == "linux":
-        import resource
-
-        _lower(resource.RLIMIT_AS, memory_at_the_start + limits.megabytes * 2**20)
-
-
-def _lower(kind: int, limit: int) -> None:
+def impose(megabytes: int) -> None:
+    """Limit the size and number of files, and how much more memory this process may take."""
+    if sys.platform == "win32":
+        return
     import resource
 
-    _, ceiling = resource.getrlimit(kind)
-    resource.setrlimit(kind, (limit if ceiling < 0 else min(limit, ceiling), ceiling))
+    limits = {
+        resource.RLIMIT_FSIZE: MAX_FILE_BYTES,
+        resource.RLIMIT_CORE: 0,
+        resource.RLIMIT_NOFILE: MAX_OPEN_FILES,
+    }
+    if sys.platform == "linux":
+        in_use = int(Path("/proc/self/statm").read_text().split()[0]) * mmap.PAGESIZE
+        limits[resource.RLIMIT_AS] = in_use + megabytes * 2**20
+    for kind, limit in limits.items():
+        _, ceiling = resource.getrlimit(kind)
+        resource.setrlimit(kind, (limit if ceiling < 0 else min(limit, ceiling),) * 2)
 
 
 class Sink(io.TextIOBase):

@@ -3,11 +3,12 @@
 import ast
 import json
 import os
+import re
 import subprocess
 import sys
 import tempfile
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -17,17 +18,28 @@ from dtx.formats.settings import choose_textbook
 from dtx.grading.notebook import statements
 from dtx.grading.questions.findings import Finding
 from dtx.grading.questions.stored_findings import write_finding
-from dtx.grading.runner.job import PACKAGE, GradingJob, Limits, Outcome, code_version
+from dtx.grading.runner.channel import MAX_MESSAGE_BYTES
+from dtx.grading.runner.job import PACKAGE, GradingJob, Outcome, code_version
+from dtx.grading.runner.placement import needed_by
+from dtx.grading.runner.watchdog import MAX_FILES, MAX_FOLDER_BYTES, MAX_THREADS, POLL_SECONDS
 
 MAX_STOPS = 20
 FORKS = sys.platform == "linux"  # elsewhere, system libraries do not survive a fork
+UNCONFINED_BY_CHOICE = "It can do all that you can (--unconfined)."
+# Any other variable of the environment may be a secret, such as the token of a learning platform.
+_PASSED_ON = re.compile(
+    r"PATH|HOME|LANG|LC_\w+|TZ|TMPDIR|TE?MP|PYTHON\w+|DTX_\w+|(DY)?LD_LIBRARY_PATH|VIRTUAL_ENV"
+    r"|CONDA_PREFIX|SYSTEMROOT|WINDIR|USERPROFILE|(LOCAL)?APPDATA",
+    re.IGNORECASE,
+)
 
 
 class _ForkServer:
     def __init__(self, imports: str) -> None:
         self.imports = imports
         self._home = tempfile.TemporaryDirectory(prefix="dtx-", ignore_cleanup_errors=True)
-        path = os.pathsep.join(filter(None, [str(PACKAGE.parent), os.environ.get("PYTHONPATH")]))
+        others = os.environ.get("PYTHONPATH", "").split(os.pathsep)
+        path = os.pathsep.join(map(os.path.abspath, [PACKAGE.parent, *filter(None, others)]))
         program = f"from {__package__}.fork_server import serve; serve({imports!r}, {FORKS})"
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-c", program],
@@ -36,17 +48,18 @@ class _ForkServer:
             stderr=subprocess.DEVNULL,
             bufsize=0,
             start_new_session=True,
-            env=os.environ
+            cwd=self._home.name,
+            env={name: value for name, value in os.environ.items() if _PASSED_ON.fullmatch(name)}
             | {"PYTHONPATH": path, "PYTHONHASHSEED": "0", "IPYTHONDIR": self._home.name}
             | {"NBGRADER_EXECUTION": "autograde", "MPLBACKEND": "agg", "OMP_NUM_THREADS": "1"},
         )
 
-    def run_submission(self, folder: Path) -> str:
+    def run_submission(self, folder: Path, seconds: float, polls: int) -> tuple[str, int, str]:
+        """Return how the run ended, the polls that are left, and what confinement lacked."""
         assert self._process.stdin and self._process.stdout
-        self._process.stdin.write(json.dumps(str(folder)).encode() + b"\n")
-        if not (ending := self._process.stdout.readline().strip()):
-            raise BrokenPipeError
-        return ending.decode()
+        self._process.stdin.write(json.dumps([str(folder), seconds, polls]).encode() + b"\n")
+        ending, polls, gap = json.loads(self._process.stdout.readline())
+        return ending, polls, gap
 
     def close(self) -> None:
         assert self._process.stdin and self._process.stdout
@@ -64,7 +77,7 @@ _open: set[_ForkServer] = set()
 
 
 def mark(job: GradingJob) -> Outcome:
-    """Run a job in a process of its own, and return its outcome.
+    """Run a job, with a judge and a worker of its own, and return its outcome.
 
     Raises:
         DtxError: If the job was made by another version of dtx.
@@ -108,74 +121,131 @@ def _imports(job: GradingJob) -> str:
 
 
 def _mark(job: GradingJob, server: _ForkServer) -> Outcome:
-    stops: dict[str, tuple[str, str]] = {}
-    deaths: set[str] = set()
-    while len(stops) + len(deaths) <= MAX_STOPS:
-        ending, (step, _, where), events = _run_once(job, server, list(stops))
-        last = events[-1] if events else {}
-        if "done" in last or "problem" in last:
-            return _outcome(job, events, stops)
-        if not step:
-            raise BrokenPipeError
-        cell, cause = job.cells[int(step.partition(".")[0])], last.get("stopped", ending)
-        if cause == "ended" and step not in deaths:
-            deaths.add(step)  # it may have been killed from outside, so it gets another chance
-        elif cell.kind == "setup":
-            return Outcome(problem=f"The set-up cell {cell.name} was stopped.", is_final=False)
-        else:
-            limits = job.limits.for_a_test() if cell.kind == "test" else job.limits
-            stops[step] = (where or "a cell", _excess(cause, limits))
-    return Outcome(problem=f"Its code had to be stopped more than {MAX_STOPS} times.")
-
-
-def _run_once(
-    job: GradingJob, server: _ForkServer, skipped: list[str]
-) -> tuple[str, Any, list[Any]]:
-    with tempfile.TemporaryDirectory(prefix="dtx-", ignore_cleanup_errors=True) as scratch:
-        folder = Path(scratch)
-        (work := folder / "work").mkdir()
-        for name, content in job.files.items():
-            (work / name).parent.mkdir(parents=True, exist_ok=True)
-            (work / name).write_bytes(content)
-        choose_textbook(work, job.textbook)  # the course's, not the student's
-        instructions = vars(job) | {"files": None, "skipped": skipped}
-        (folder / "instructions").write_text(json.dumps(instructions))
-        ending = server.run_submission(folder)
-        steps, events = (list(_lines(folder / name)) for name in ("step", "events"))
-    return ending, steps[0] if steps else ("", 0, ""), events
-
-
-def _lines(path: Path) -> Iterator[Any]:
-    with suppress(OSError, ValueError), open(path) as lines:  # the last may have been cut short
-        yield from map(json.loads, lines)
-
-
-def _excess(cause: str, limits: Limits) -> str:
-    return {
-        "time": f"ran for more than {limits.seconds:g} seconds",
-        "waiting": "waited without end",
-        "memory": f"took more than {limits.megabytes:,} MB of memory",
-        "output": f"printed more than {limits.characters:,} characters",
-    }.get(cause, "ended the Python process")
-
-
-def _outcome(job: GradingJob, events: list[Any], stops: dict[str, tuple[str, str]]) -> Outcome:
+    """The plain tests get a worker of their own, so that the other never sees a hidden test."""
     outcome = Outcome()
-    for where, excess in stops.values():
-        if where in job.points:
-            outcome.repairs.append(f"The code for {where} {excess}, and lost those marks.")
-            outcome.scores[where] = 0
-            finding = Finding((f"Your code {excess}, and was stopped.",))
-            outcome.findings[where] = write_finding(finding)
-        else:
-            outcome.repairs.append(f"The code at {where} {excess}, and was skipped.")
-    for event in events:
-        outcome.repairs += filter(None, [event.get("repair")])
-        outcome.errors += filter(None, [event.get("error")])
-        outcome.problem = event.get("problem", outcome.problem)
-        if question := event.get("test"):
-            outcome.scores[question] = event["score"]
-            outcome.findings |= {question: event["finding"]} if event["finding"] else {}
-            if event["is_echo"]:
-                outcome.echoes.append(question)
+    judged = [c.name for c in job.cells if c.kind == "test" and c.name not in job.plain]
+    has_judged = any(name in job.points for name in judged)
+    passes = {False: judged if has_judged else [], True: sorted(needed_by(job.plain, job.cells))}
+    polls = round(job.limits.seconds_in_all / POLL_SECONDS)
+    for is_plain, tests in passes.items():
+        if tests and not outcome.problem:
+            polls = _Pass(job, server, is_plain, tests).run(outcome, polls)
+    outcome.scores = {name: outcome.scores[name] for name in job.points if name in outcome.scores}
+    outcome.repairs = list(dict.fromkeys(outcome.repairs))
+    outcome.errors = list(dict.fromkeys(outcome.errors))
     return outcome
+
+
+class _Pass:
+    """The runs of a judge and a worker that it takes to get through some of the tests."""
+
+    def __init__(
+        self, job: GradingJob, server: _ForkServer, is_plain: bool, tests: Sequence[str]
+    ) -> None:
+        self._job, self._server, self._is_plain, self._tests = job, server, is_plain, tests
+        self._skipped: dict[str, str] = {}
+        """Each step or handler that has had to be stopped, and what it did."""
+        self._stops: list[tuple[str, str]] = []
+        """Where each was, and what it did."""
+
+    def run(self, outcome: Outcome, polls: int) -> int:
+        """Add the results to the outcome, and return how many of the watchdog's polls are left."""
+        job, deaths = self._job, set[str]()
+        while len(self._stops) + len(deaths) <= MAX_STOPS:
+            (ending, polls, gap), events = self._run_once(polls)
+            outcome.unconfined = gap if job.is_confined else UNCONFINED_BY_CHOICE
+            last = events[-1] if events else {}
+            if "done" in last or "problem" in last:
+                self._add_results(outcome, events)
+                return polls
+            step = next((event for event in reversed(events) if "step" in event), None)
+            if step is None:
+                raise BrokenPipeError
+            cause = last.get("stopped", ending) if ending == "ended" else ending
+            key = last.get("topic") or step["step"]
+            if cause == "too long":
+                outcome.problem = f"It took more than {job.limits.seconds_in_all:,g} seconds."
+                return polls
+            if cause == "ended" and key not in deaths:
+                deaths.add(key)  # it may have been killed from outside, so it gets another chance
+            elif step["kind"] == "setup":
+                outcome.problem = f"The set-up cell {step['where']} was stopped."
+                outcome.is_final = False
+                return polls
+            else:
+                self._skipped[key] = excess = self._excess(cause, step["kind"] == "test")
+                where = f"the handler {key}" if last.get("topic") else step["where"]
+                self._stops.append((where or "a cell", excess))
+        outcome.problem = f"Its code had to be stopped more than {MAX_STOPS} times."
+        return polls
+
+    def _run_once(self, polls: int) -> tuple[tuple[str, int, str], list[Any]]:
+        job = self._job
+        ours = {name: data for name, data in job.files.items() if name not in job.own_files}
+        with _scratch_folder() as folder:
+            (folder / "worker" / "tmp").mkdir(parents=True)
+            for place, files in ((folder / "worker" / "work", job.files), (folder / "judge", ours)):
+                place.mkdir()
+                for name, content in files.items():
+                    (place / name).parent.mkdir(parents=True, exist_ok=True)
+                    (place / name).write_bytes(content)
+                choose_textbook(place, job.textbook)  # the course's, not the student's
+            run = {"skipped": self._skipped, "is_plain": self._is_plain, "tests": self._tests}
+            (folder / "instructions").write_text(json.dumps(vars(job) | run | {"files": None}))
+            ending = self._server.run_submission(folder, job.limits.seconds, polls)
+            return ending, list(_events(folder / "events"))
+
+    def _excess(self, cause: str, is_in_a_test: bool) -> str:
+        limits = self._job.limits.for_a_test() if is_in_a_test else self._job.limits
+        memory = self._job.limits.for_a_test() if self._is_plain else self._job.limits
+        return {
+            "time": f"ran for more than {limits.seconds:g} seconds",
+            "waiting": "waited without end",
+            "memory": f"took more than {memory.megabytes:,} MB of memory",
+            "output": f"printed more than {limits.characters:,} characters",
+            "threads": f"started more than {MAX_THREADS} threads",
+            "files": f"wrote more than {MAX_FILES:,} files or {MAX_FOLDER_BYTES // 2**20} MB",
+            "size": f"returned more than {MAX_MESSAGE_BYTES // 2**20} MB of data",
+            "nonsense": "interfered with the process that it ran in",
+        }.get(cause, "ended the Python process")
+
+    def _add_results(self, outcome: Outcome, events: list[Any]) -> None:
+        for where, excess in self._stops:
+            if where not in self._job.points:
+                ending = "was stopped" if where.startswith("the handler") else "was skipped"
+                outcome.repairs.append(f"The code at {where} {excess}, and {ending}.")
+            elif self._is_plain == (where in self._job.plain):
+                outcome.repairs.append(f"The code for {where} {excess}, and lost those marks.")
+                outcome.scores[where] = 0
+                finding = Finding((f"Your code {excess}, and was stopped.",))
+                outcome.findings[where] = write_finding(finding)
+        for event in events:
+            outcome.repairs += filter(None, [event.get("repair")])
+            outcome.errors += filter(None, [event.get("error")])
+            outcome.problem = event.get("problem", outcome.problem)
+            if question := event.get("test"):
+                outcome.scores[question] = event["score"]
+                outcome.findings |= {question: event["finding"]} if event["finding"] else {}
+                if event["is_echo"]:
+                    outcome.echoes.append(question)
+
+
+@contextmanager
+def _scratch_folder() -> Iterator[Path]:
+    scratch = tempfile.TemporaryDirectory(prefix="dtx-", ignore_cleanup_errors=True)
+    try:
+        yield Path(scratch.name).resolve()
+    finally:
+        with suppress(RecursionError):  # a worker can nest folders more deeply than Python goes
+            scratch.cleanup()
+        if os.path.exists(scratch.name) and sys.platform != "win32":
+            subprocess.run(["rm", "-rf", "--", scratch.name], stderr=subprocess.DEVNULL)
+
+
+def _events(path: Path) -> Iterator[Any]:
+    with suppress(OSError, ValueError), open(path) as lines:  # the last may have been cut short
+        for line in lines:
+            # Half of a surrogate pair is a string to Python, and no file or terminal takes it.
+            yield json.loads(
+                json.dumps(json.loads(line), ensure_ascii=False).encode(errors="replace")
+            )

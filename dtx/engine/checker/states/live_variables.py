@@ -16,7 +16,6 @@ from itertools import groupby
 from dtx.core.frozen import Frozen
 from dtx.core.node import Node
 from dtx.engine.handlers.behaviours import Behaviour
-from dtx.engine.handlers.faint_variables import acted_on
 from dtx.engine.handlers.read_sets import (
     LAST_RECORD,
     WHOLE_LOG,
@@ -140,7 +139,7 @@ class LiveVariables:
         }
         usage.live.update(n for n in values if is_inseparable(memory) or not shape_of(values[n]))
         while names := frozenset(values.keys() - usage.live):
-            if not (found := acted_on(behaviour, names, self._system.caller.outside)):
+            if not (found := self._system.caller.acted_on(behaviour, names)):
                 return True
             usage.live |= found
         return False

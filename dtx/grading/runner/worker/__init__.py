@@ -1,0 +1,1 @@
+"""The worker: a confined process that holds one student's code, and answers the judge."""
