@@ -3,15 +3,17 @@
 import os
 import sys
 from argparse import ArgumentParser, Namespace
+from collections.abc import Iterator
 from pathlib import Path
 
 from tqdm import tqdm
 
 from dtx.cli import exits
-from dtx.core.errors import DtxError, counted
+from dtx.core.errors import DtxError, counted, listed
 from dtx.grading.assignment import load_assignment, require_gradable
 from dtx.grading.intake.roster import read_roster, with_the_absent
 from dtx.grading.intake.submissions import find_submissions
+from dtx.grading.runner.confinement import readable_folders
 from dtx.grading.runner.job import Limits
 from dtx.grading.whole_class import Grading
 from dtx.grading.workers import workers
@@ -40,6 +42,11 @@ def add_arguments(parser: ArgumentParser) -> None:
         help="processor time for each of a student's statements (default 20); a test gets 10 times",
     )
     add("--no-gradebook", action="store_true", help="neither read nor write nbgrader's gradebook")
+    add(
+        "--unconfined",
+        action="store_true",
+        help="let submitted code do all that you can, for tests that need files or programs",
+    )
 
 
 def main(options: Namespace) -> int:
@@ -56,7 +63,7 @@ def main(options: Namespace) -> int:
         print(f"Not graded, as it is neither a notebook nor a folder: {_printable(name)}")
     submissions = with_the_absent(submissions, roster) if roster else submissions
     limits = Limits(options.seconds) if options.seconds else Limits()
-    grading = Grading(assignment, submissions, options.out, limits)
+    grading = Grading(assignment, submissions, options.out, limits, not options.unconfined)
     print(
         f"{grading.to_run:,} to run, {grading.unchanged:,} unchanged since the last time.",
         flush=True,
@@ -77,6 +84,8 @@ def main(options: Namespace) -> int:
         print(_printable(line).rstrip())
     unmarked = sum(marks.total is None for marks in graded)
     print(f"{counted(len(graded), 'student')}, {unmarked} in need of attention.")
+    for warning in _warnings(grading, options):
+        print(_printable(warning))
     for what, name in (
         ("Marks", "grades.csv"),
         ("Feedback", "feedback"),
@@ -84,6 +93,22 @@ def main(options: Namespace) -> int:
     ):
         print(f"{what}: {options.out / name}")
     return exits.FOUND_SOMETHING if unmarked else exits.FINE
+
+
+def _warnings(grading: Grading, options: Namespace) -> Iterator[str]:
+    """Yield what submitted code could have done that it usually cannot."""
+    for gap in grading.unconfined:
+        yield f"Warning: submitted code was not confined. {gap}"
+    for secret in (Path("solutions"), options.submissions, options.out):
+        for folder in readable_folders():
+            if secret.resolve().is_relative_to(folder.resolve()):
+                yield f"Warning: submitted code can read {secret}, which is in {folder}. Move it."
+                break
+    if plain := grading.plain_questions:
+        yield (
+            f"Plain tests mark {listed(plain)}. They run beside the student's code, "
+            "which could read them or forge their scores."
+        )
 
 
 def _require_sensible(options: Namespace) -> None:

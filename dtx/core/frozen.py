@@ -41,14 +41,14 @@ Constants: TypeAlias = Mapping[int, Constant]
 _NO_CONSTANTS: Constants = MappingProxyType({})
 
 
-class _ByIdentity:
+class ByIdentity:
     """Something that is part of the program and not of its state, such as a class."""
 
     def __init__(self, value: Any) -> None:
         self.value = value
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, _ByIdentity) and other.value is self.value
+        return isinstance(other, ByIdentity) and other.value is self.value
 
     def __hash__(self) -> int:
         return id(self.value)
@@ -119,7 +119,7 @@ class Freezer:
         if kind is bool:  # tagged, or True would equal 1
             return ("bool", value)
         if (key := id(value)) in self._constants:
-            return ("constant", _ByIdentity(value), self._constants[key].name)
+            return ("constant", ByIdentity(value), self._constants[key].name)
         if kind is float:
             return ("float", repr(value))
         if kind is tuple:
@@ -127,7 +127,7 @@ class Freezer:
         if kind is frozenset:
             return ("frozenset", *self._each(self._in_order(value)))
         if kind is not dict and kind is not set and _is_shared(value):
-            return ("shared", _ByIdentity(value))
+            return ("shared", ByIdentity(value))
         if key in self._met:
             return ("again", self._met[key][0])
         self._met[key] = (len(self._met), value)
@@ -150,15 +150,15 @@ class Freezer:
         values = tuple((cell, *contents_of(cell)) for cell in new)
         defaults = (function.__defaults__, function.__kwdefaults__)
         parts = (function.__code__, function.__name__, cells, values, defaults, vars(function))
-        return ("function", _ByIdentity(function.__globals__), *self._each(parts))
+        return ("function", ByIdentity(function.__globals__), *self._each(parts))
 
     def _by_recipe(self, value: Any) -> Frozen:
         kind = type(value)
         if (recipe := recipe_for(value, self._in_order)) is None:
-            return ("builtin", _ByIdentity(value))
+            return ("builtin", ByIdentity(value))
         if kind not in self._recipes_to_try:
             self._recipes_to_try.append(kind)
-        return ("object", _ByIdentity(kind), *self._each(recipe))
+        return ("object", ByIdentity(kind), *self._each(recipe))
 
     def _each(self, values: Iterable[object]) -> list[Frozen]:
         return [value if type(value) in _OWN_SNAPSHOTS else self.freeze(value) for value in values]

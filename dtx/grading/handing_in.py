@@ -1,5 +1,6 @@
 """A student's own check of the file that they are about to hand in, the way it will be graded."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from dtx.core.errors import DtxError
@@ -19,20 +20,23 @@ def validate(path: Path, handouts: Path) -> tuple[Marks, dict[str, Finding], lis
     """The marks by the visible checks alone, what each of those found, and the cells' errors."""
     if path.suffix.lower() != ".ipynb":
         raise DtxError(f"{path} is not a notebook. Its name should end in .ipynb.")
-    assignment = _handout_of(path, handouts)
+    assignment, is_shipped = _handout_of(path, handouts)
     (submission,) = find_submissions(path, assignment).submissions
     if submission.plan is None:
         return marks_of(assignment, submission, None), {}, []
+    job = job_for(assignment, submission, Limits())
+    if not is_shipped:  # only a model answer could show what its tests need
+        job = replace(job, plain=tuple(assignment.of_kind("test")), is_confined=False)
     try:
-        outcome = mark(job_for(assignment, submission, Limits()))
+        outcome = mark(job)
     finally:
         shut_down()
     marks = marks_of(assignment, submission, outcome)
     return marks, findings_of(assignment, marks, outcome), outcome.errors
 
 
-def _handout_of(path: Path, handouts: Path) -> Assignment:
-    """The one that came with dtx, whose checks cannot have been lost. Or else the file's own."""
+def _handout_of(path: Path, handouts: Path) -> tuple[Assignment, bool]:
+    """Return the handout, and whether it came with dtx, so that no check can have been lost."""
     notebook = parse_notebook(read_text(path).encode(), path.name)
     for name in assignment_names(handouts, RELEASE):
         if has_answers(handout := load_assignment(handouts, name, RELEASE), notebook):
@@ -40,11 +44,11 @@ def _handout_of(path: Path, handouts: Path) -> Assignment:
             for seed in (seed for seed in seeds if seed is not None):  # it may be a later term's
                 for cell in handout.notebook.cells:
                     cell.source = with_seed(cell.source, seed)
-            return Assignment(name, handout.notebook, handout.files | _modules_beside(path))
+            return Assignment(name, handout.notebook, handout.files | _modules_beside(path)), True
     own = Assignment(path.stem, notebook, _modules_beside(path))
     if not own.points:
         raise DtxError(f"{path.name} is not an assignment: it has no test cells.")
-    return own
+    return own, False
 
 
 def _modules_beside(path: Path) -> dict[str, bytes]:

@@ -3,14 +3,16 @@
 from collections import Counter
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext
+from dataclasses import replace
 from pathlib import Path
 
-from dtx.core.errors import DtxError
 from dtx.formats.settings import NO_BOOK, chosen_textbook
 from dtx.formats.text.files import replace_text
 from dtx.grading.assignment import Assignment
 from dtx.grading.intake.cells import plan_of
+from dtx.grading.intake.plan import ExecutionPlan
 from dtx.grading.intake.submissions import Submission
+from dtx.grading.model_answer import placed, require_full_marks
 from dtx.grading.results.feedback import feedback_page, finding_html
 from dtx.grading.results.gradebook import course_gradebook
 from dtx.grading.results.marks import Marks, errors_of, file_name, findings_of, marks_of
@@ -23,6 +25,7 @@ from dtx.grading.workers import Workers
 
 
 def job_for(assignment: Assignment, submission: Submission, limits: Limits) -> GradingJob:
+    """Return the job that marks a submission, which has to have a plan."""
     assert submission.plan is not None
     return GradingJob(
         cells=submission.plan.cells,
@@ -36,31 +39,52 @@ def job_for(assignment: Assignment, submission: Submission, limits: Limits) -> G
     )
 
 
+def _model_of(assignment: Assignment) -> ExecutionPlan:
+    return plan_of(assignment, assignment.notebook)
+
+
 class Grading:
     """The grading of one assignment for one class: first `run`, and then `write`."""
 
     def __init__(
-        self, assignment: Assignment, submissions: Sequence[Submission], out: Path, limits: Limits
+        self,
+        assignment: Assignment,
+        submissions: Sequence[Submission],
+        out: Path,
+        limits: Limits,
+        is_confined: bool = True,
     ) -> None:
         self._assignment, self._submissions, self._out = assignment, submissions, out
         self._cache = ResultCache(out, assignment.name)
-        self._keys: dict[str, str] = {}
-        model = Submission("", plan=plan_of(assignment, assignment.notebook))
-        self._model = job_for(assignment, model, limits)
-        self._jobs: dict[str, GradingJob] = {}
-        for submission in (submission for submission in submissions if submission.plan):
-            job = job_for(assignment, submission, limits)
-            key = self._keys[submission.student] = job.fingerprint()
-            if self._cache.outcome(key) is None:
-                self._jobs[key] = job
+        model = job_for(assignment, Submission("", plan=_model_of(assignment)), limits)
+        self._first_model = self._model = replace(model, is_confined=is_confined)
+        self._as_handed_in = {
+            each.student: job_for(assignment, each, limits) for each in submissions if each.plan
+        }
+        if tries := placed(self._model, lambda job: self._cache.outcome(job.fingerprint())):
+            self._model, _ = tries[-1]
+        self._plan()
 
     @property
     def to_run(self) -> int:
+        """How many submissions have no result yet."""
         return sum(key in self._jobs for key in self._keys.values())
 
     @property
     def unchanged(self) -> int:
+        """How many have one from an earlier run."""
         return len(self._keys) - self.to_run
+
+    @property
+    def plain_questions(self) -> list[str]:
+        """The questions whose tests run beside the student's code, which could forge a score."""
+        return [name for name in self._assignment.points if name in self._model.plain]
+
+    @property
+    def unconfined(self) -> list[str]:
+        """What submitted code could do, wherever it was not wholly confined, now or earlier."""
+        outcomes = filter(None, map(self._cache.outcome, set(self._keys.values())))
+        return sorted({outcome.unconfined for outcome in outcomes} - {""})
 
     def run(self, workers: Workers, on_progress: Callable[[int], object]) -> None:
         """Run the jobs that the cache lacks, and first the model answer.
@@ -68,13 +92,36 @@ class Grading:
         Raises:
             DtxError: If the model answer loses marks, since everyone else would too.
         """
-        model, students = self._model.fingerprint(), Counter(self._keys.values())
-        first = {} if self._cache.outcome(model) or not students else {model: self._model}
-        for key, outcome in workers(first | self._jobs):
-            if key == model:
-                self._require_full_marks(outcome)
+        if not self._keys:
+            return
+        self._mark_the_model(workers)
+        students = Counter(self._keys.values())
+        for key, outcome in workers(self._jobs):
             self._cache.record(key, outcome)
             on_progress(students[key])
+
+    def _mark_the_model(self, workers: Workers) -> None:
+        def outcome_of(job: GradingJob) -> Outcome:
+            key = job.fingerprint()
+            return self._cache.outcome(key) or dict(workers({key: job}))[key]
+
+        tries = placed(self._first_model, outcome_of)
+        require_full_marks(self._assignment.name, *tries[-1])
+        for job, outcome in tries:
+            self._cache.record(job.fingerprint(), outcome)
+        if tries[-1][0] != self._model:
+            self._model, _ = tries[-1]
+            self._plan()
+
+    def _plan(self) -> None:
+        """Find the jobs that have to be run, with each test where it ran for the model answer."""
+        self._keys: dict[str, str] = {}
+        self._jobs: dict[str, GradingJob] = {}
+        for student, job in self._as_handed_in.items():
+            job = replace(job, plain=self._model.plain, is_confined=self._model.is_confined)
+            key = self._keys[student] = job.fingerprint()
+            if self._cache.outcome(key) is None:
+                self._jobs[key] = job
 
     def write(self, course: Path | None) -> list[Marks]:
         """Write the table, the report and the feedback, and return everyone's marks.
@@ -104,22 +151,6 @@ class Grading:
         write_report(self._out, assignment.name, graded, mistakes)
         write_table(self._out / "grades.csv", assignment.points, graded)
         return graded
-
-    def _require_full_marks(self, outcome: Outcome) -> None:
-        lost = [
-            name
-            for name, most in self._assignment.points.items()
-            if outcome.scores.get(name) != most
-        ]
-        if outcome.problem or lost:
-            reason = outcome.findings.get(lost[0], {}).get("lines", []) if lost else []
-            why = outcome.problem or " ".join(
-                [f"It fails {lost[0]}.", *reason, *outcome.repairs, *outcome.errors]
-            )
-            raise DtxError(
-                f"The model answer of {self._assignment.name} does not get full marks, "
-                f"so no marks were written. {why}"
-            )
 
 
 def _page_names(students: Sequence[str]) -> dict[str, str]:

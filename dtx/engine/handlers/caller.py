@@ -19,8 +19,8 @@ from dtx.engine.handlers.read_sets import Footprint, WatchedLog
 from dtx.engine.handlers.rechecks import Rechecks
 from dtx.engine.handlers.remote_roles import REMOTE_CODE
 from dtx.engine.handlers.set_order import SetOrder
-from dtx.engine.handlers.tolerance import is_tolerated
 from dtx.engine.handlers.spelling import Kinds, misspellings
+from dtx.engine.handlers.tolerance import is_tolerated
 from dtx.engine.site import SiteState
 from dtx.engine.topology import Topology
 

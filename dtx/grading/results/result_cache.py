@@ -5,6 +5,7 @@ The cache can be deleted at any time, at the cost of grading afresh.
 """
 
 import json
+from collections.abc import Collection
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,9 @@ from dtx.core.errors import DtxError
 from dtx.formats.text.files import replace_text
 from dtx.grading.runner.job import Outcome
 
-FORMAT = 1
+FORMAT = 2
+# In format 1, submitted code could write to the cache. Only its index is still read.
+_INDEX_FORMATS = (1, FORMAT)
 
 
 class ResultCache:
@@ -22,27 +25,32 @@ class ResultCache:
     def __init__(self, out: Path, assignment: str) -> None:
         self._folder = out / ".ledger"
         self._unsaved: dict[str, Outcome] = {}
-        self._index = self._read("index") or {"assignment": assignment}
-        if self._index["assignment"] != assignment:
-            raise DtxError(f"{out} has the marks for {self._index['assignment']}. Choose another.")
-        self._write("index", self._index)
+        earlier = self._read("index", _INDEX_FORMATS).get("assignment", assignment)
+        if earlier != assignment:
+            raise DtxError(f"{out} has the marks for {earlier}. Choose another.")
+        self._write("index", {"assignment": assignment})
 
     def outcome(self, fingerprint: str) -> Outcome | None:
-        data = self._read(fingerprint)
-        return self._unsaved.get(fingerprint) or (Outcome(**data) if data else None)
+        """Return the outcome of the job with this fingerprint, unless it has yet to be run."""
+        if fingerprint in self._unsaved:
+            return self._unsaved[fingerprint]
+        data, blank = self._read(fingerprint), asdict(Outcome())
+        is_whole = {key: type(data[key]) for key in data} == {k: type(blank[k]) for k in blank}
+        return Outcome(**data) if is_whole else None
 
     def record(self, fingerprint: str, outcome: Outcome) -> None:
+        """Keep an outcome. One that the next run may improve on is kept for this run only."""
         if outcome.is_final:
             self._write(fingerprint, asdict(outcome))
         else:
             self._unsaved[fingerprint] = outcome
 
-    def _read(self, name: str) -> dict[str, Any] | None:
+    def _read(self, name: str, formats: Collection[int] = (FORMAT,)) -> dict[str, Any]:
         try:
             data: dict[str, Any] = json.loads((self._folder / f"{name}.json").read_bytes())
-            return data if data.pop("format") == FORMAT else None
-        except (OSError, ValueError, KeyError, AttributeError, TypeError):
-            return None
+            return data if data.pop("format") in formats else {}
+        except (OSError, ValueError, KeyError, AttributeError, TypeError, RecursionError):
+            return {}
 
     def _write(self, name: str, data: dict[str, Any]) -> None:
         replace_text(self._folder / f"{name}.json", json.dumps({"format": FORMAT, **data}))

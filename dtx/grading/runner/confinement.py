@@ -52,7 +52,7 @@ _ALLOWED_CALLS = """
 @cache
 def readable_folders() -> list[Path]:
     """Return all that a worker may read, apart from its own folder: Python and its libraries."""
-    paths = [
+    paths: list[str | Path] = [
         *(sysconfig.get_path(name) for name in ("stdlib", "platstdlib", "purelib", "platlib")),
         *site.getsitepackages(),
         site.getusersitepackages(),

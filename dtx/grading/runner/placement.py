@@ -6,7 +6,8 @@ names an answer itself, as in `assert majority(5) == 3`. Only the instructor's c
 
 import ast
 import builtins
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Sequence
+from functools import lru_cache
 
 from IPython.core.inputtransformer2 import TransformerManager
 
@@ -50,11 +51,12 @@ def needed_by(plain: Collection[str], cells: Sequence[NotebookCell]) -> set[str]
     return needed
 
 
-def _nodes(cell: NotebookCell) -> Iterator[ast.AST]:
+@lru_cache(maxsize=256)  # the same cells are in every submission
+def _nodes(cell: NotebookCell) -> tuple[ast.AST, ...]:
     try:
-        return ast.walk(ast.parse(TransformerManager().transform_cell(cell.source)))
+        return tuple(ast.walk(ast.parse(TransformerManager().transform_cell(cell.source))))
     except SyntaxError:  # running it will say so
-        return iter(())
+        return ()
 
 
 def _names_read(cell: NotebookCell) -> set[str]:

@@ -39,7 +39,7 @@ class _ForkServer:
         self.imports = imports
         self._home = tempfile.TemporaryDirectory(prefix="dtx-", ignore_cleanup_errors=True)
         others = os.environ.get("PYTHONPATH", "").split(os.pathsep)
-        path = os.pathsep.join(map(os.path.abspath, [PACKAGE.parent, *filter(None, others)]))
+        path = os.pathsep.join(map(os.path.abspath, [str(PACKAGE.parent), *filter(None, others)]))
         program = f"from {__package__}.fork_server import serve; serve({imports!r}, {FORKS})"
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-c", program],

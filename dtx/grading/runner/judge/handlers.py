@@ -42,8 +42,6 @@ class RemoteAssembly(NamedTuple):
     link: WorkerLink
     handle: Handle
     roles: dict[type, RoleParts]
-    hooks: Collection[str]
-    """The names that the given code uses, which any code may call."""
 
 
 class RemoteCaller(Caller):
@@ -82,8 +80,8 @@ class RemoteCaller(Caller):
         )
         event = event._replace(payload=for_the_worker(event.payload))
         request = ("respond", inputs.site, shown, event, inputs.script, is_image)
-        response = self._ask(partial(read_response, inputs), *request, topic=topic)
-        return response
+        theirs: Response = self._ask(partial(read_response, inputs), *request, topic=topic)
+        return theirs
 
     def acted_on(self, behaviour: Behaviour, names: frozenset[str]) -> set[str]:
         """The search would merge states on the worker's word, so the worker is not asked."""

@@ -147,7 +147,7 @@ def read_location(data: Any, name: str = "a location") -> SourceLocation | None:
             return SourceLocation(
                 short_text(function), number, short_text(source), boolean(own, name)
             )
-    refuse(data, name)
+    return refuse(data, name)
 
 
 def read_failure(data: Any, name: str = "a failure") -> Failure | None:

@@ -1,4 +1,4 @@
-"""The life of a judge: it runs the set-up and the tests, and has the worker run the student's cells.
+"""A judge: it runs the set-up and the tests, and has the worker run the student's cells.
 
 It reports through two files, which the worker cannot reach. `step` says what is running, so that
 the watchdog can time it. `events` has the results, and each step as it begins.

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from dtx.core.effects import QUESTIONS, Effect
 from dtx.core.errors import HandlerError
-from dtx.core.frozen import Frozen, _ByIdentity, named_values, thaw
+from dtx.core.frozen import ByIdentity, Frozen, named_values, thaw
 from dtx.core.locations import SourceLocation
 from dtx.engine.handlers.call import Inputs, Reaction
 from dtx.engine.handlers.caller import Response
@@ -34,11 +34,11 @@ class _Unreadable:
         raise TypeError("it is in the worker")
 
 
-class _HeldPart(_ByIdentity, Handle):
+class _HeldPart(ByIdentity, Handle):
     """A part of a snapshot that stays in the worker."""
 
     def __init__(self, number: int, likeness: object) -> None:
-        _ByIdentity.__init__(self, likeness)
+        ByIdentity.__init__(self, likeness)
         Handle.__init__(self, number)
 
     def __eq__(self, other: object) -> bool:
@@ -72,15 +72,15 @@ def read_snapshot(data: Any) -> Frozen:
         case ["again", int(number)] if number >= 0:
             return ("again", number)
         case ["held", int(number), name, bool(shares), [*likeness]]:
-            value = read_value(None, likeness[0]) if likeness else _Unreadable()
-            part = ("constant", _HeldPart(number, value), short_text(name))
+            alike = read_value(None, likeness[0]) if likeness else _Unreadable()
+            part = ("constant", _HeldPart(number, alike), short_text(name))
             # The engine has to see that the part shares a value with another.
             return ("tuple", part, ("again", _FIRST_SHARED_VALUE)) if shares else part
         case ["tuple" | "list" | "set" | "frozenset" as tag, *parts]:
             return (tag, *map(read_snapshot, parts))
         case ["dict", *pairs] if all(pair[0] == "tuple" and len(pair) == 3 for pair in pairs):
             return ("dict", *map(read_snapshot, pairs))
-    refuse(data, "a snapshot")
+    return refuse(data, "a snapshot")
 
 
 def for_the_worker(frozen: Frozen) -> Frozen:
@@ -169,7 +169,7 @@ def _read_part(data: Any, name: str) -> Part:
             return ("record", kind)
         case [str(whole)] if (whole,) in (WHOLE_MEMORY, WHOLE_LOG, LAST_RECORD):
             return (whole,)
-    refuse(data, name)
+    return refuse(data, name)
 
 
 def _carried_out(

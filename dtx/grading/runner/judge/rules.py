@@ -1,4 +1,4 @@
-"""Builds a protocol in the judge out of the given code, our rules, and stand-ins for the student's."""
+"""Builds a protocol in the judge from given code, our rules, and stand-ins for the student's."""
 
 from collections.abc import Collection
 from types import CodeType
@@ -77,7 +77,7 @@ class RemoteAssembler(Assembler):
             descriptions = entries.need("roles", mapping_of(_RoleDescription))
             self._descriptions = {role: descriptions[role] for role in self._given}
             handle = entries.need("number", lambda data, name: read_handle(data))
-            return RemoteAssembly(self._link, handle, {}, self.hooks())
+            return RemoteAssembly(self._link, handle, {})
 
         assembly = self._ask(read, "assemble", tuple(rule_set))
         for description in self._descriptions.values():

@@ -78,7 +78,7 @@ class RemoteValue(Handle, HeldElsewhere):
         return bool(self._operate("contains", item))
 
     def __iter__(self) -> Iterator[Any]:
-        return iter(self._operate("list"))
+        return iter(list(self._operate("list")))
 
     def __len__(self) -> int:
         return int(self._operate("len"))

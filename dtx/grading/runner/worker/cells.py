@@ -1,4 +1,4 @@
-"""Runs a notebook's cells in the worker: the instructor's set-up, the student's, and plain tests."""
+"""Runs a notebook's cells in the worker: the set-up, the student's own, and plain tests."""
 
 import ast
 import asyncio
@@ -62,7 +62,7 @@ class WorkerNotebook:
         return ""
 
     def run_own(self, index: int, cell: NotebookCell, first: int = 0) -> bool:
-        """Run a student's cell a statement at a time, so that an accident does not lose the rest."""
+        """Run a student's cell a statement at a time, so that an accident loses only one."""
         try:
             return self._run_statements(index, cell, first)
         finally:

@@ -132,7 +132,7 @@ def write_value(value: Any, hold: Callable[[object], int], depth: int = 0) -> ob
     if depth < _DEEPEST and (isinstance(value, tuple) or not is_protocol_class(kind)):
         for base in (list, tuple, set, frozenset, dict):
             if isinstance(value, base):
-                parts = value.items() if base is dict else value
+                parts = value.items() if isinstance(value, dict) else value
                 return [base.__name__, *[write_value(part, hold, depth + 1) for part in parts]]
     return ["callable" if callable(value) else "object", hold(value), kind.__name__]
 
