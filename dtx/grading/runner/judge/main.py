@@ -100,7 +100,8 @@ class Judge:
         if isinstance(value, Tasks) and value._answers is self._scope:
             value._answers = RemoteAnswers(self._link)
         elif isinstance(value, Marker) and value._assembler.answers is self._scope:
-            value._assembler = RemoteAssembler(value._assembler, self._link, name)
+            remote = RemoteAssembler(value._assembler, self._link, name)
+            value._assembler = value._examiner._assembler = remote
 
     def _run_own(self, *request: object) -> None:
         def begin(step: Any, where: Any) -> None:
