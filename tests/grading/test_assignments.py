@@ -118,7 +118,7 @@ def test_pasting_shipped_code_earns_under_half_even_with_every_scenario_and_sum_
         (
             "replicas",
             "validate",
-            "import dtx.grading.harnesses.validation as v; return not v._misread([])",
+            "import dtx.grading.harnesses.number_order as n; return not n.misread([])",
         ),
     ],
 )

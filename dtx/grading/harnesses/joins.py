@@ -1,11 +1,11 @@
-"""A trial of choosing a join plan. Each plan is carried out on rows, and its bytes are counted."""
+"""A trial of choosing a join plan. The bytes that each plan ships are counted from real rows."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from dtx.engine.runs.trace import Trace
-from dtx.grading.harnesses.stories import random_sources
+from dtx.grading.harnesses.answer_calls import call_showing_arguments
 from dtx.grading.questions.attempt import Attempt, Shape
 
 PLANS = ("join at A", "join at B", "join at C", "semijoin of R", "semijoin of S")
@@ -55,29 +55,6 @@ class _Transfer(NamedTuple):
     width: int
 
 
-def random_joins(seed: int, count: int) -> list[Join]:
-    """Return `count` seeded cases for `join_trial`."""
-    joins = []
-    for random in random_sources(seed, count):
-        r, s = (
-            [
-                *range(
-                    first := random.pick([0, 0, 5, 15, 18]),
-                    first + random.pick([5, 10, 20, 20, 50]),
-                )
-            ]
-            * random.pick([1, 1, 2, 4])
-            for _ in "RS"
-        )
-        r_width, s_width = (random.pick([20, 24, 30, 50, 100]) for _ in "RS")
-        joins.append(Join(r, r_width, s, s_width, random.pick([4, 8, 16]), random.pick("ABC")))
-    return joins
-
-
-def _transfers(join: Join, plan: str) -> list[_Transfer]:
-    return [transfer for transfer in _carry_out(join, plan) if transfer.sender != transfer.to]
-
-
 def join_picture(join: Join, plan: str) -> Trace | None:
     """Carry out one of the `PLANS`, and return the run of what it ships."""
     _show(attempt := Attempt([]), join, plan)
@@ -87,59 +64,69 @@ def join_picture(join: Join, plan: str) -> Trace | None:
 def join_trial(attempt: Attempt, case: Sequence[Any]) -> None:
     """Fail if the answer chooses a plan that ships more bytes than another does."""
     join = Join(*case)
-    r = _described("A", join.r, join.r_width, join.s, join.key_width)
-    s = _described("B", join.s, join.s_width, join.r, join.key_width)
-    results = _result_rows(join)
-    chosen = attempt.call(attempt.answer, r, s, results, join.wanted_at, gives=_PLAN)
-    best = min(PLANS, key=lambda plan: _bytes(join, plan))
-    if _bytes(join, chosen) > _bytes(join, best):
+    r, s, result_rows = described(join)
+    arguments = (r, s, result_rows, join.wanted_at)
+    chosen = call_showing_arguments(attempt, attempt.answer, arguments, _PLAN)
+    shipped = bytes_shipped(*arguments)
+    best = min(PLANS, key=shipped.__getitem__)
+    if shipped[chosen] > shipped[best]:
         _show(attempt, join, chosen, is_wrong=True)
         _show(attempt, join, best)
         attempt.fail(
             f"You choose {chosen!r}, but {best!r} ships fewer bytes.",
             f"    r = {r}",
             f"    s = {s}",
-            f"    result_rows = {results}, wanted_at = {join.wanted_at!r}",
+            f"    result_rows = {result_rows}, wanted_at = {join.wanted_at!r}",
             "Which of the shipments in the picture does your sum leave out, or get wrong?",
         )
 
 
-def _carry_out(join: Join, plan: str) -> Iterator[_Transfer]:
-    tables = {"R": ("A", join.r, join.r_width), "S": ("B", join.s, join.s_width)}
+def described(join: Join) -> tuple[Table, Table, int]:
+    """Count the rows, and return what a planner is told: R, S and the rows of the result."""
+    in_r, in_s = Counter(join.r), Counter(join.s)
+    shared = in_r.keys() & in_s.keys()
+
+    def table(site: str, rows: Counter[int], width: int) -> Table:
+        matching = sum(rows[key] for key in shared)
+        return Table(site, rows.total(), width, len(rows), join.key_width, matching)
+
+    result_rows = sum(in_r[key] * in_s[key] for key in shared)
+    return table("A", in_r, join.r_width), table("B", in_s, join.s_width), result_rows
+
+
+def bytes_shipped(r: Table, s: Table, result_rows: int, wanted_at: str) -> dict[str, int]:
+    """Return how many bytes each of the `PLANS` ships."""
+    return {
+        plan: sum(t.rows * t.width for t in _transfers(plan, r, s, result_rows, wanted_at))
+        for plan in PLANS
+    }
+
+
+def _transfers(plan: str, r: Table, s: Table, result_rows: int, wanted_at: str) -> list[_Transfer]:
     if plan.startswith("join"):
         site = plan[-1]
-        for name, (home, rows, width) in tables.items():
-            yield _Transfer(home, site, f"rows of {name}", len(rows), width)
+        transfers = [
+            _Transfer(r.site, site, "rows of R", r.rows, r.width),
+            _Transfer(s.site, site, "rows of S", s.rows, s.width),
+        ]
     else:
-        home, rows, width = tables.pop(plan[-1])
-        ((site, others, _),) = tables.values()
-        keys = set(others)
-        yield _Transfer(site, home, "keys", len(keys), join.key_width)
-        yield _Transfer(home, site, f"rows of {plan[-1]}", sum(k in keys for k in rows), width)
-    width = join.r_width + join.s_width - join.key_width
-    yield _Transfer(site, join.wanted_at, "result rows", _result_rows(join), width)
-
-
-def _result_rows(join: Join) -> int:
-    partners = Counter(join.s)
-    return sum(partners[key] for key in join.r)
-
-
-def _described(
-    site: str, rows: Sequence[int], width: int, others: Sequence[int], key_width: int
-) -> Table:
-    keys = set(others)
-    return Table(site, len(rows), width, len(set(rows)), key_width, sum(k in keys for k in rows))
-
-
-def _bytes(join: Join, plan: str) -> int:
-    return sum(transfer.rows * transfer.width for transfer in _transfers(join, plan))
+        reduced, other = (r, s) if plan[-1] == "R" else (s, r)
+        site = other.site
+        transfers = [
+            _Transfer(site, reduced.site, "keys", other.keys, other.key_width),
+            _Transfer(reduced.site, site, f"rows of {plan[-1]}", reduced.matching, reduced.width),
+        ]
+    width = r.width + s.width - r.key_width
+    transfers.append(_Transfer(site, wanted_at, "result rows", result_rows, width))
+    return [transfer for transfer in transfers if transfer.sender != transfer.to]
 
 
 def _show(attempt: Attempt, join: Join, plan: str, is_wrong: bool = False) -> None:
     recording = attempt.recording
     recording.add("Plan", "plan", plan=plan)
-    for sender, to, what, count, width in _transfers(join, plan):
+    transfers = _transfers(plan, *described(join), join.wanted_at)
+    for sender, to, what, count, width in transfers:
         step = recording.add(sender, "ship", rows=count, what=what, width=width)
         recording.add(to, "receive", receives=recording.send(step, to, what), bytes=count * width)
-    recording.add("Plan", "total", bytes=_bytes(join, plan), is_wrong=is_wrong)
+    total = sum(transfer.rows * transfer.width for transfer in transfers)
+    recording.add("Plan", "total", bytes=total, is_wrong=is_wrong)

@@ -1,11 +1,16 @@
 """A trial of one site's validation, where a transaction's number fixes its place in the order."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
+from contextlib import suppress
+from functools import cache, partial
 from typing import Any, NamedTuple
 
-from dtx.grading.harnesses.stories import Grammar, play, random_sources, require, story_that_breaks
-from dtx.grading.harnesses.subject import version_in_words
-from dtx.grading.questions.attempt import Attempt, Shape
+from dtx.grading.harnesses.answer_calls import RememberedCalls
+from dtx.grading.harnesses.number_order import Footprint, misread, mistake_in
+from dtx.grading.harnesses.schedules import EveryInterleaving, ScheduleStep, shortest_wrong_schedule
+from dtx.grading.harnesses.shortest_story import WRONG
+from dtx.grading.harnesses.stories import Grammar, Impossible, play, require, story_that_breaks
+from dtx.grading.questions.attempt import Attempt, Failed, Shape
 from dtx.grading.questions.tasks import Task
 
 
@@ -25,15 +30,6 @@ def _yes_or_no(verdict: Any) -> bool:
 _VERDICT = Shape("True or False", _yes_or_no)
 
 
-def random_schedules(seed: int, count: int) -> list[list[str]]:
-    """Return `count` seeded stories for `validation_trial`."""
-    verbs = ["reads x", "reads y", "writes x", "writes y"] * 2 + ["validates", "commits"] * 3
-    return [
-        [f"T{random.pick(range(1, 7))} {random.pick(verbs)}" for _ in range(40)]
-        for random in random_sources(seed, count)
-    ]
-
-
 def breaks_validation(rule: object, hint: str) -> Task:
     """Return a task whose answer is a story that a flawed rule lets through out of number order.
 
@@ -41,27 +37,63 @@ def breaks_validation(rule: object, hint: str) -> Task:
         rule: The flawed function. It is given a `Work`, and those that it has accepted.
         hint: What the student is told if their story is the same as a run in number order.
     """
-    return story_that_breaks(
-        lambda attempt, story: _ValidatingSite(attempt, may_refuse=True).play(story),
-        [rule],
-        "order",
-        hint,
-    )
+
+    def trial(attempt: Attempt, story: object) -> None:
+        _ValidatingSite(attempt, _rule_of(attempt), may_refuse=True).play(story)
+
+    return story_that_breaks(trial, [rule], "order", hint)
 
 
 def validation_trial(attempt: Attempt, story: object) -> None:
-    """Fail unless the answer accepts just what keeps the run the same as one in number order."""
-    _ValidatingSite(attempt, may_refuse=False).play(story)
+    """Fail unless the answer accepts only what keeps the run the same as one in number order.
+
+    A needless refusal is wasteful. It is a failure if the candidate conflicts with nobody. The case
+    is a story, or an `EveryInterleaving`, of which the checker finds a shortest story to play.
+    """
+    rule = _rule_of(attempt)
+    if isinstance(story, EveryInterleaving):
+        story = _worst_story(rule, story)
+    _ValidatingSite(attempt, rule, may_refuse=False).play(story)
+
+
+def _rule_of(attempt: Attempt) -> RememberedCalls:
+    def call(candidate: Footprint, accepted: Sequence[Footprint]) -> Any:
+        mine, *others = (
+            Work(w.number, dict(w.read), set(w.writes)) for w in [candidate, *accepted]
+        )
+        return attempt.call(attempt.answer, mine, others, gives=_VERDICT)
+
+    return RememberedCalls(attempt, call)
+
+
+def _worst_story(rule: RememberedCalls, bounds: EveryInterleaving) -> list[ScheduleStep]:
+    """Return a shortest story that the rule fails, or else a shortest in which it is wasteful."""
+    mistakes = set()
+
+    def verdict_on(
+        candidate: Footprint, accepted: tuple[Footprint, ...], counts_waste: bool
+    ) -> Hashable:
+        passes: bool | Failed = rule.result(candidate, accepted)
+        if isinstance(passes, Failed):
+            return WRONG
+        mistakes.add(mistake := mistake_in(passes, candidate, accepted))
+        return WRONG if mistake and (counts_waste or mistake != "wasteful") else passes
+
+    story = shortest_wrong_schedule(bounds, cache(partial(verdict_on, counts_waste=False)))
+    if story is None and "wasteful" in mistakes:
+        story = shortest_wrong_schedule(bounds, cache(partial(verdict_on, counts_waste=True)))
+    return story or []
 
 
 class _ValidatingSite:
-    def __init__(self, attempt: Attempt, may_refuse: bool) -> None:
+    def __init__(self, attempt: Attempt, rule: RememberedCalls, may_refuse: bool) -> None:
         self.attempt = attempt
         self.recording = attempt.recording
+        self.rule = rule
         self.may_refuse = may_refuse
-        self.work: dict[str, Work] = {}
+        self.work: dict[str, Footprint] = {}
         self.states: dict[str, str] = {}
-        self.accepted: list[Work] = []
+        self.accepted: tuple[Footprint, ...] = ()
         self.versions: dict[str, int] = {}
 
     def play(self, story: object) -> None:
@@ -71,47 +103,59 @@ class _ValidatingSite:
             "T1 validates": self.validate,
             "T1 commits": self.commit,
         }
-        play(story, grammar)
+        if not (isinstance(story, list) and all(isinstance(s, ScheduleStep) for s in story)):
+            play(story, grammar)
+            return
+        actions = {example.split()[1]: action for example, action in grammar.items()}
+        for number, verb, item in story:
+            with suppress(Impossible):  # such as the commit of a transaction that was refused
+                actions[verb](f"T{number}", *([item] if item else []))
 
     def read(self, name: str, item: str) -> None:
-        work = self.running(name)
-        require(item not in (*work.read, *work.writes), f"{name} has its own copy of {item}")
-        work.read[item] = self.versions.get(item, 0)
-        self.recording.add(name, "read version", item=item, version=work.read[item])
+        work, version = self.running(name), self.versions.get(item, 0)
+        require(item not in work.items, f"{name} has its own copy of {item}")
+        self.work[name] = work.after_reading(item, version)
+        self.recording.add(name, "read version", item=item, version=version)
 
     def write(self, name: str, item: str) -> None:
-        self.running(name).writes.add(item)
+        self.work[name] = self.running(name).after_writing(item)
         self.recording.add(name, "write privately", item=item)
 
     def validate(self, name: str) -> None:
         require(name in self.work, f"{name} has done nothing")
         work = self.running(name)
-        mine, *others = (
-            Work(w.number, dict(w.read), set(w.writes)) for w in [work, *self.accepted]
-        )
-        passes = self.attempt.call(self.attempt.answer, mine, others, gives=_VERDICT)
-        misread = _misread([*self.accepted, work])
-        if passes and misread:
-            reader, how = misread
-            self.recording.add(name, "accept", is_wrong=True)
-            self.attempt.fail(
-                f"{name} is accepted, but the run is then not the same as one in number order.",
-                how,
-                "Whose reads can a newcomer contradict, apart from its own?"
-                if reader is not work
-                else "Which value should each of its reads have seen?",
-                kind="order",
-            )
-        if not (passes or misread or self.may_refuse):
-            self.recording.add(name, "refuse", is_wrong=True)
-            self.attempt.fail(
+        passes = self.rule.value(work, self.accepted)
+        mistake = mistake_in(passes, work, self.accepted) if passes or not self.may_refuse else None
+        verb = "accept" if passes else "refuse"
+        self.recording.add(name, verb, is_wrong=mistake is not None)
+        if mistake == "unsafe":
+            self.fail_as_unsafe(name, work)
+        elif mistake == "wasteful":
+            self.attempt.wasteful(
                 f"{name} is refused, though in number order everyone would read just the same.",
                 "Is it a conflict if it comes in the order that the numbers give?",
             )
-        self.recording.add(name, "accept" if passes else "refuse")
+        elif mistake:
+            self.attempt.fail(
+                f"{name} is refused, though it conflicts with no accepted transaction.",
+                "Two conflict only if one writes an item that the other reads or writes.",
+            )
         self.states[name] = "accepted" if passes else "refused"
         if passes:
-            self.accepted.append(work)
+            self.accepted += (work,)
+
+    def fail_as_unsafe(self, name: str, work: Footprint) -> None:
+        found = misread([*self.accepted, work])
+        assert found is not None
+        reader, how = found
+        self.attempt.fail(
+            f"{name} is accepted, but the run is then not the same as one in number order.",
+            how,
+            "Whose reads can a newcomer contradict, apart from its own?"
+            if reader is not work
+            else "Which value should each of its reads have seen?",
+            kind="order",
+        )
 
     def commit(self, name: str) -> None:
         require(self.states.get(name) == "accepted", f"{name} is not waiting to commit")
@@ -120,20 +164,6 @@ class _ValidatingSite:
             self.versions[item] = max(work.number, self.versions.get(item, 0))
         self.recording.add(name, "commit")
 
-    def running(self, name: str) -> Work:
+    def running(self, name: str) -> Footprint:
         require(name not in self.states, f"{name} has been validated")
-        return self.work.setdefault(name, Work(int(name[1:]), {}, set()))
-
-
-def _misread(transactions: Sequence[Work]) -> tuple[Work, str] | None:
-    """Run them one at a time. Return the first that would read something else, and how."""
-    versions: dict[str, int] = {}
-    for work in sorted(transactions, key=lambda work: work.number):
-        for item, seen in work.read.items():
-            if seen != (due := versions.get(item, 0)):
-                return work, (
-                    f"T{work.number} read {version_in_words(item, seen)}, "
-                    f"and in that order it would read {version_in_words(item, due)}."
-                )
-        versions |= dict.fromkeys(work.writes, work.number)
-    return None
+        return self.work.get(name, Footprint(int(name[1:])))
