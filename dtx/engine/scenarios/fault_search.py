@@ -10,6 +10,7 @@ counts. And ends of runs that differ only in which participant is which are judg
 """
 
 from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
+from itertools import chain, islice
 from random import Random
 
 from dtx.engine.runs.steps import Action
@@ -29,6 +30,7 @@ from dtx.engine.scenarios.simulator import ROUNDS_AFTER_THE_LAST_FAULT
 MOST_RUNS = 150_000
 """For each number of faults. If there are more, an even sample of them is followed."""
 RUNS_IN_A_SAMPLE = 400
+_POINTS_FOR_EACH_SAMPLED = 5
 _DELIVERIES_PER_SITE = 50
 # A handler that makes a random choice takes its outcomes in turn, one in each round.
 _ROUNDS_FOR_EVERY_CHOICE = 6
@@ -62,7 +64,8 @@ class FaultSearch:
         """The first run that reached each point, by its number."""
         self._waits: set[Hashable] = set()
         self._faults: FaultPoints | None = None
-        self._branches: list[RunPoint] = []
+        self._branches: list[Iterable[RunPoint]] = []
+        """For each step followed, where the faults at that step lead. Made only when read."""
         self.runs = 0
 
     def first_failure(
@@ -83,15 +86,12 @@ class FaultSearch:
             if kinds:  # what may follow a point depends on how many faults are still to come
                 self._visitors.clear()
                 self._waits.clear()
-            most = MOST_RUNS if seed is None else RUNS_IN_A_SAMPLE
-            if len(points) > most:
-                points = Random(seed or 0).sample(points, most)
             self._branches = []
             for point in points:
                 self.runs += 1
                 if failure := self._follow(point):
                     return failure
-            points = self._branches
+            points = _chosen_among(self._branches, seed)
         return None
 
     def _follow(self, point: RunPoint) -> Ending | None:
@@ -171,8 +171,8 @@ class FaultSearch:
             step = steps[round_ % self._choice_period % len(steps)]
             if is_new and self._faults:
                 point = RunPoint(sites, queue, turn, conditions, history, round_)
-                self._branches += self._faults.around(point, event, step)
-                self._branches += [point.after(site, each) for each in steps if each is not step]
+                other_choices = [point.after(site, each) for each in steps if each is not step]
+                self._branches.append(chain(self._faults.around(point, event, step), other_choices))
             queue += step.sent
             if step.after != local:
                 sites = (*sites[:site], step.after, *sites[site + 1 :])
@@ -272,6 +272,17 @@ class FaultSearch:
         if summary not in self._verdicts:
             self._verdicts[summary] = self._is_acceptable(Ending(actions_of(history), 0, is_quiet))
         return self._verdicts[summary]
+
+
+def _chosen_among(branches: list[Iterable[RunPoint]], seed: int | None) -> list[RunPoint]:
+    """Return all the points. If there is a seed, or there are too many, return a sample."""
+    chance, most = Random(seed or 0), MOST_RUNS
+    points: Iterable[RunPoint] = chain.from_iterable(branches)
+    if seed is not None:  # to make every point would take longer than to follow the sample
+        shuffled, most = chance.sample(branches, len(branches)), RUNS_IN_A_SAMPLE
+        points = islice(chain.from_iterable(shuffled), most * _POINTS_FOR_EACH_SAMPLED)
+    made = list(points)
+    return chance.sample(made, most) if len(made) > most else made
 
 
 def _is_due(point: RunPoint) -> bool:

@@ -60,16 +60,24 @@ class RuleSetVerdicts:
         alone = sets[-1]
         finding = self._worst_finding(alone, gives_half=False)
         assert finding is not None
-        # A run shows this rule's fault only if the student's other rules in it are right. But one
-        # that cannot even run alone has to be tried beside the rules that it needs.
-        fair = [s for s in sets if all(r in alone or self._is_right(r) for r in s)]
-        for rule_set in (sets if finding.is_error else fair) if gives_half else ():
-            if self._finding(rule_set, allows_waste=True) is None:
-                return self._finding(rule_set, allows_waste=False)
-        findings = (self._worst_finding(rule_set, gives_half) for rule_set in reversed(fair))
-        return next((each for each in findings if each and not each.is_error), None) or (
-            self._worst_finding(alone, gives_half)
-        )
+
+        def has_right_helpers(rule_set: RuleSet) -> bool:
+            return all(other in alone or self._is_right(other) for other in rule_set)
+
+        # A rule that cannot even run alone has to be tried beside the rules that it needs.
+        for rule_set in sets if gives_half else ():
+            strict = self._finding(rule_set, allows_waste=False)
+            is_fair = (
+                strict and strict.is_waste and (finding.is_error or has_right_helpers(rule_set))
+            )
+            if is_fair and self._finding(rule_set, allows_waste=True) is None:
+                return finding if finding.is_waste else strict
+        # A run shows this rule's fault only if the student's other rules in it are right.
+        for rule_set in filter(has_right_helpers, reversed(sets)):
+            shown = self._worst_finding(rule_set, gives_half)
+            if shown and not shown.is_error:
+                return shown
+        return self._worst_finding(alone, gives_half)
 
     def _is_right(self, rule: str) -> bool:
         passed = [s for (s, lenient), found in self._findings.items() if not (lenient or found)]

@@ -10,6 +10,7 @@ from dtx.core.errors import DtxError
 from dtx.core.model import Model, ProtocolOrModel
 from dtx.core.words import PLAIN
 from dtx.engine.checker.check import Checker
+from dtx.engine.checker.memory import rare_collections
 from dtx.engine.runs.judge import play
 from dtx.engine.runs.run import NodeRun
 from dtx.engine.runs.steps import Action
@@ -151,7 +152,8 @@ class Trials:
         search = FaultSearch(
             self._tables[size], scenario.votes, lambda ending: not finding_of(ending), verdicts
         )
-        failure = search.first_failure(data["search"], data["rounds"], data["sample"])
+        with rare_collections():
+            failure = search.first_failure(data["search"], data["rounds"], data["sample"])
         self.runs += search.runs
         if system.recheck(every_call=False):  # what was remembered of the handlers is in doubt
             del self._tables[size]
