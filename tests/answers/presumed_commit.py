@@ -72,9 +72,41 @@ WRONG = {
         "restart", 'self.decide("abort")', 'self.decide("abort"); self.state = "aborted"'
     ),
     "starts-the-vote-again": edited("restart", "self.abort()", "self.start()"),
+    "forgets-once-a-majority-has-acknowledged": edited(
+        "abort-path", "if not self.waiting:", "if 2 * len(self.waiting) < len(self.participants):"
+    ),
+    "counts-acks-and-not-sites": edited(
+        "abort-path",
+        "if not self.waiting:",
+        'self.acks = getattr(self, "acks", 0) + 1\n'
+        "            if self.acks >= len(self.participants):",
+    ),
+    "logs-end-before-the-acks": edited(
+        "abort-path", 'self.decide("abort")', 'self.decide("abort"); self.log.write("end")'
+    ),
+    "asks-before-forcing": edited(
+        "commit-path",
+        'self.log.force("collecting")',
+        "pass",
+        '"prepare")',
+        '"prepare"); self.log.force("collecting")',
+    ),
+    "acknowledges-and-goes-on-working": edited(
+        "outcome", "self.give_up()", 'self.state == "working" or self.give_up()'
+    ),
+    "always-aborts-on-restart": written("restart", "def restart(self): self.abort()"),
     "scenario-is-harmless": written("hasty", 'return {"fault": [{"drop": "commit"}]}'),
     "leaves-out-the-aborts": written("saved", "return TERM.commits * (TERM.participants - 1)"),
     "leaves-out-collecting": written("time", "return 3 * TERM.latency + 2 * TERM.flush"),
+}
+
+OBVIOUS = {
+    "hasty": "scenario-is-harmless",
+    "commit-path": "has-no-collecting-record",
+    "outcome": "acknowledges-before-forcing",
+    "abort-path": "forgets-an-abort-at-once",
+    "inquiry": "presumes-commit-while-collecting",
+    "restart": "aborts-quietly-on-restart",
 }
 
 # Each keeps within the budget for an abort among our rules, and together they do not.
@@ -113,6 +145,19 @@ RIGHT = {
         '''""",
     )
     | {"time": model("time") + "\ntime_to_commit = time_to_commit()"},
+    "keeps-a-debug-list-and-a-time-and-shuffles": edited(
+        "commit-path",
+        TELL,
+        "import random, time; self.when = time.time()\n"
+        "        sites = list(self.participants); random.shuffle(sites)\n"
+        '        for site in sites: self.send(site, "commit")',
+    )
+    | {"outcome": "seen = []\n" + model("outcome").replace(ACK, f"seen.append(message); {ACK}")},
+    "forces-abort-wherever-it-is-told": edited(
+        "outcome",
+        '== "prepared":\n            self.log.force',
+        '!= "committed" and "abort" not in self.log:\n            self.log.force',
+    ),
     "flushes-and-keeps-quiet": edited(
         "commit-path",
         'self.log.force("commit")',

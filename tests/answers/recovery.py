@@ -10,6 +10,7 @@ CLASSES = {question: source.splitlines()[0] for question, source in model.cells.
 
 ASK = 'self.send(self.coordinator, "inquiry")'
 RESEND = 'self.tell_the_silent("commit")'
+GIVE_UP = '(self.log.write("end"), setattr(self, "state", "forgotten"))'
 ANSWER_ABORT = 'self.send(message.sender, "abort")'
 
 
@@ -27,6 +28,14 @@ def counting(question, state, action):
                 {action}
         """
     return written(question, body)
+
+
+def commits_if(condition):
+    """A coordinator that commits without every vote, when its timer fires."""
+    commit = '(self.log.force("commit"), self.announce_commit())'
+    return edited(
+        "coordinator-timeout", "self.abort()", f"{commit} if {condition} else self.abort()"
+    )
 
 
 WRONG = {
@@ -94,19 +103,81 @@ WRONG = {
         "participant-timeout", "prepared", f"{ASK} if self.tries < 1000 else self.abort()"
     ),
     "aborts-when-commit-is-lost": edited("coordinator-timeout", RESEND, "self.abort()"),
-    "never-resends": edited("coordinator-timeout", RESEND, "pass"),
     "forgets-early": edited(
         "coordinator-timeout", RESEND, 'self.log.write("end"); self.state = "forgotten"'
     ),
     "waits-for-votes-for-ever": edited(
         "coordinator-timeout", "self.abort()", 'self.tell_the_silent("prepare")'
     ),
-    "stops-resending": counting(
-        "coordinator-timeout", "committing", f"if self.tries <= 100: {RESEND}"
+    "forgets-after-fifty-tries": counting(
+        "coordinator-timeout", "committing", f"{RESEND} if self.tries <= 50 else {GIVE_UP}"
+    ),
+    "forgets-after-500-tries-with-many-sites": counting(
+        "coordinator-timeout",
+        "committing",
+        f"{GIVE_UP} if self.tries > 500 and len(self.participants) > 3 else {RESEND}",
+    ),
+    "commits-on-three-quarters": commits_if("4 * len(self.waiting) <= len(self.participants)"),
+    "commits-on-nine-tenths": commits_if("10 * len(self.waiting) <= len(self.participants)"),
+    "always-aborts-on-restart": written("coordinator-restart", "def recover(self): self.abort()"),
+    "aborts-at-its-fourth-restart": edited(
+        "participant-restart",
+        ASK,
+        'self.log.force("up"); self.abort() if sum(r.kind == "up" for r in self.log) > 3 else None',
+    ),
+    "aborts-in-doubt-now-and-then": edited(
+        "participant-timeout",
+        ASK,
+        f"import random; self.abort() if random.random() < 0.001 else {ASK}",
+    ),
+    "forgets-once-a-majority-has-acknowledged": edited(
+        "coordinator-timeout",
+        RESEND,
+        f"{GIVE_UP} if 2 * len(self.waiting) < len(self.participants) else {RESEND}",
+    ),
+    "takes-an-inquiry-for-an-ack": edited(
+        "inquiry", '"commit")', '"commit"); self.on_ack(message)'
+    ),
+    "answers-each-site-once": edited(
+        "inquiry",
+        "message):",
+        """message):
+        if message.sender in getattr(self, "told", ()): return
+        self.told = {*getattr(self, "told", ()), message.sender}""",
+    ),
+    "restarts-in-a-state-of-its-own": written(
+        "participant-restart",
+        """
+        def recover(self):
+            self.state = "committed" if "commit" in self.log else "in doubt"
+            if "commit" in self.log:
+                self.decide("commit")
+            elif "abort" in self.log or "prepare" not in self.log:
+                self.abort()
+        """,
     ),
     "does-not-parse": edited("inquiry", "message):", "message)"),
     "misspells-the-method": edited("participant-restart", "def recover", "def recovery"),
-    "counts-in-a-global": edited("participant-timeout", ASK, f"global n; n = 1; {ASK}"),
+    "acts-on-a-global": {
+        "participant-timeout": "asked = []\n"
+        + model("participant-timeout").replace(ASK, f"asked.append(1); len(asked) % 2 and {ASK}")
+    },
+}
+
+# Each is safe, and every site decides. But there is a run in which the coordinator never logs end.
+WASTEFUL = {
+    "never-resends": edited("coordinator-timeout", RESEND, "pass"),
+    "stops-resending": counting(
+        "coordinator-timeout", "committing", f"if self.tries <= 100: {RESEND}"
+    ),
+}
+
+OBVIOUS = {
+    "participant-restart": "aborts-in-doubt-on-restart",
+    "coordinator-restart": "always-aborts-on-restart",
+    "inquiry": "presumes-abort-while-collecting",
+    "participant-timeout": "aborts-in-doubt",
+    "coordinator-timeout": "aborts-when-commit-is-lost",
 }
 
 # Each of these is right among our rules, but in doubt after a restart, the pair never asks.
@@ -161,6 +232,49 @@ RIGHT = {
         "participant-timeout",
         ASK,
         f'import logging, sys; logging.warning("hm"); print("hm", file=sys.stderr); {ASK}',
+    ),
+    "keeps-a-debug-list-a-time-and-jitter": {
+        "coordinator-restart": "restarts = []\n"
+        + model("coordinator-restart").replace(
+            "(self):", "(self):\n        restarts.append(list(self.log))"
+        )
+    }
+    | edited(
+        "participant-restart", "(self):", "(self):\n        import time; self.since = time.time()"
+    )
+    | edited(
+        "participant-timeout",
+        ASK,
+        f"import random\n            for _ in range(random.randint(1, 2)): {ASK}",
+    )
+    | edited(
+        "coordinator-timeout",
+        RESEND,
+        f"import numpy\n            self.silent = numpy.int64(len(self.waiting))"
+        f"\n            if self.silent > 0: {RESEND}",
+    ),
+    "resends-to-one-site-at-random": edited(
+        "coordinator-timeout",
+        RESEND,
+        'import random; self.send(random.choice(sorted(self.waiting)), "commit")',
+    ),
+    "asks-half-the-time": edited(
+        "participant-timeout", ASK, f"import random\n            if random.random() < 0.5: {ASK}"
+    ),
+    "asks-for-the-votes-three-times": written(
+        "coordinator-timeout",
+        f"""
+        asked = 0
+
+        def on_timeout(self):
+            if self.state == "collecting" and self.asked < 3:
+                self.asked += 1
+                self.tell_the_silent("prepare")
+            elif self.state == "collecting":
+                self.abort()
+            elif self.state == "committing":
+                {RESEND}
+        """,
     ),
     "aborts-when-asked-early": edited(
         "inquiry", "message):", 'message):\n        if self.state == "collecting": self.abort()'
