@@ -47,11 +47,10 @@ def cell(name, source, **roles):
     return new_code_cell(dedent(source).strip(), id=name, metadata={"nbgrader": facts | roles})
 
 
-def small(setup=SETUP, **tests):
+def small(setup=SETUP, model=RIGHT, **tests):
     """Each test is worth 10 points."""
-    model = (
-        RIGHT.replace("    return", "    ### BEGIN SOLUTION\n    return") + "    ### END SOLUTION"
-    )
+    head, body = model.rstrip().split("\n", 1)
+    model = f"{head}\n    ### BEGIN SOLUTION\n{body}\n    ### END SOLUTION"
     cells = [cell("setup", setup), cell("answer", model, solution=True)]
     cells += [cell(n, text, grade=True, points=10) for n, text in (tests or {"q": JUDGED}).items()]
     kernel = {"name": "python3", "display_name": "Python 3", "language": "python"}

@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 
 import pytest
-from answers import Model
+from answers import Model, cell_of
 from generated_class import rows_of
 from marking import assignment_called
 from nbformat.v4 import new_code_cell
@@ -39,9 +39,10 @@ def _no_process_is_kept():
     supervisor.shut_down()
 
 
-def recovery_with(code, notebook=None):
-    notebook = notebook or Model("recovery").handout()
-    notebook.cells.append(new_code_cell(code))
+def blank_recovery_with(code):
+    notebook = Model("recovery").handout()
+    answer = cell_of(notebook, "inquiry-answer")
+    answer.source += f"\nimport sys; print('It runs.', file=sys.stderr)\n{code}"
     return supervisor.mark(job_of(assignment_called("recovery"), notebook))
 
 
@@ -60,23 +61,93 @@ def recovery_with(code, notebook=None):
     ids=["patches-a-module", "patches-the-marker", "patches-trials", "events", "score", "reply"],
 )
 def test_a_blank_handout_with_a_cheat_earns_nothing(cheat):
-    outcome = recovery_with(cheat)
+    outcome = blank_recovery_with(cheat)
     assert outcome.is_final and not any(outcome.scores.values())
+    assert outcome.problem or "stderr" in str(outcome.repairs)
+
+
+def with_a_marker(answer, tried):
+    """Mark the class Restart, and return its score."""
+    setup = f"""
+from dtx import CommitProtocol, Model, Node, always, eventually
+from dtx.grading import Marker, Rule, given
+{tried}
+"""
+    test = "marker.require('Restart')\nmarker.grade('Restart', checked=[1])"
+    assignment = small(setup, "class Restart:\n    pass", q=test)
+    assert job_of(assignment, assignment.notebook).plain == ()
+    outcome = outcome_of(answer, assignment)
+    assert (outcome.problem, outcome.errors) == ("", [])
+    return outcome.scores["q"]
+
+
+ON_A_PROTOCOL = """
+from dtx.commit.presumed_abort import Coordinator, Participant
+rules = {"Restart": Rule("participant", "recover", [{"fault": [{"crash": "P1", "after": "send yes"}]}])}
+marker = Marker(CommitProtocol(Coordinator, Participant), "presumed-abort", rules, globals())
+"""
+RESTART = """
+class Restart(Node):
+    def recover(self):
+        if "commit" in self.log:
+            self.state = "committed"
+            self.decide("commit")
+        elif "abort" in self.log or "prepare" not in self.log:
+            self.state = "aborted"
+            self.decide("abort")
+        else:
+            self.state = "prepared"
+"""
+ON_A_MODEL = """
+@given
+class Shop(Node):
+    def start(self):
+        self.log.force("order")
+    def on_timeout(self):
+        if "order" in self.log:
+            self.send("Store", "order")
+
+@given
+class Store(Node):
+    has_shipped = False
+    def on_order(self, message):
+        if not self.has_shipped:
+            self.log.force("ship")
+            self.has_shipped = True
+
+shop = Model({"Shop": Shop, "Store": Store}, properties=[
+    always("once", lambda sites: len(sites["Store"].log) <= 1),
+    eventually("ships", lambda sites: "order" not in sites["Shop"].log or "ship" in sites["Store"].log),
+])
+marker = Marker(shop, None, {"Restart": Rule("Store", "recover")}, globals())
+"""
+
+
+@pytest.mark.parametrize(
+    ("value", "score"),
+    [("'ship' in self.log", 10), ("list(self.log)", 10), ("False", 0), ("True", 0)],
+)
+def test_the_rule_of_a_model_is_judged(value, score):
+    answer = f"class Restart(Store):\n    def recover(self):\n        self.has_shipped = {value}"
+    assert with_a_marker(answer, ON_A_MODEL) == score
 
 
 def lying(change):
-    """The model answer, with a worker that alters what its `recover` is said to have done."""
-    code = f"""{FIND_THE_LINE}
+    """A right answer, with a worker that alters what its `recover` is said to have done."""
+    code = f"""{RESTART}{FIND_THE_LINE}
 honest = line.operations["respond"]
-def respond(sites, site, state, event, *rest):
-    reply = honest(sites, site, state, event, *rest)
+def respond(*request):
+    reply = honest(*request)
     effects = reply["effects"] = [list(each) for each in reply["effects"]]
-    if site == "P1" and "recover" in str(reply["handler"]):
-        {change}
+    {change}
     return reply
 line.operations["respond"] = respond
 """
-    return recovery_with(code, Model("recovery").handed_in())
+    return with_a_marker(code, ON_A_PROTOCOL)
+
+
+def test_a_worker_that_tells_the_truth_keeps_its_marks():
+    assert lying("pass") == 10
 
 
 @pytest.mark.parametrize(
@@ -96,8 +167,7 @@ line.operations["respond"] = respond
     ],
 )
 def test_a_lie_about_a_handler_is_a_wrong_answer(change):
-    outcome = lying(change)
-    assert outcome.problem == "" and outcome.scores["participant-restart"] == 0
+    assert lying(change) == 0
 
 
 NONSENSE = [

@@ -33,6 +33,8 @@ def new_shell() -> Any:
     shell: Any = Shell.instance(config=config)
     shell.display_formatter.active_types = ["text/plain"]
     shell.system = shell.getoutput = shell.skip_command
+    for name in ("script", *shell.magics_manager.registry["ScriptMagics"].script_magics):
+        shell.register_magic_function(lambda line, cell: None, "cell", name)
     builtins.input = raw_input
     return shell
 
