@@ -126,7 +126,7 @@ WRONG = {
     "goes-on-with-lost-work": edited(
         "restart",
         'if "commit" in self.log:',
-        'if not self.log and self.name != "C":\n            pass\n        elif "commit" in self.log:',
+        'if not self.log and self.name != "C": return\n        if "commit" in self.log:',
     ),
     "an-uncertain-coordinator-aborts": edited(
         "restart",

@@ -98,7 +98,7 @@ def races_with_a_restart(participants: int) -> Iterator[_Data]:
     minority = _largest_minority(sites)
     for site in dict.fromkeys([*sites[:2], sites[-1]]):
         after_its_ack = {"crash": site, "after": "send ack"}
-        crashes = [
+        crashes: list[list[_Data]] = [
             [after_its_ack],
             [after_its_ack, {"crash": site, "after": "restart"}],
             [{"crash": site, "after": "write", "nth": 2, "keep": 1}],
@@ -135,7 +135,7 @@ def late_prepares(participants: int) -> Iterator[_Data]:
     for site, moment in product(sites[1:], ["receive prepare", "force prepare"]):
         yield _only_safety(sites, {"crash": site, "before": moment}, _second_prepare(site))
     if participants >= _FEWEST_FOR_A_LATE_PREPARE:
-        poll_without_it = [
+        poll_without_it: list[_Data] = [
             {"timeout": sites[-1], "after": "send yes"},
             {"partition": sites[:2], "at": sites[-1], "after": "send yes"},
             {"partition": sites[:1], "before": "receive poll", "rounds": 0},
