@@ -2,20 +2,26 @@
 
 from dtx.grading.harnesses.termination_rules import try_alone
 from dtx.grading.harnesses.termination_runs import (
+    generated_for_part_a,
+    generated_for_part_b,
     late_prepares,
     one_peer_knows,
     races,
     races_with_a_restart,
+    repeated_steps,
 )
 from dtx.grading.questions.calculations import Expected
 
 __all__ = [
     "PRACTICE_INQUIRIES",
     "PRACTICE_SPLITS",
+    "generated_for_part_a",
+    "generated_for_part_b",
     "late_prepares",
     "one_peer_knows",
     "races",
     "races_with_a_restart",
+    "repeated_steps",
     "try_alone",
 ]
 

@@ -1,5 +1,7 @@
 """Answers to `termination`."""
 
+from textwrap import dedent
+
 from answers import Model
 
 model = Model("termination")
@@ -118,6 +120,18 @@ WRONG = {
     "goes-by-suspicion": edited(
         "counting", MAJORITY, "all(s in self.acks or self.suspects(s) for s in self.everyone())"
     ),
+    "counts-acks-of-both-steps": written(
+        "counting",
+        """
+        def count_ack(self, site):
+            self.seen = getattr(self, "seen", frozenset()) | {site}
+            if 2 * len(self.seen) > len(self.everyone()):
+                self.announce(self.urging.removeprefix("pre-"))
+        """,
+    ),
+    "announces-after-many-acks": edited(
+        "counting", f"if {MAJORITY}", f"{COUNT}\n        if self.n > 100 or {MAJORITY}"
+    ),
     "restarts-without-its-pre-abort": edited("restart", '"pre-aborted"', '"uncertain"'),
     "restarts-without-its-pre-commit": edited("restart", '"pre-committed"', '"uncertain"'),
     "restarts-pre-committed": edited("restart", '"uncertain"', '"pre-committed"'),
@@ -153,8 +167,14 @@ WRONG = {
     "counts-no-split-as-one": edited("splits", "n // 2 + 1, n)", "n // 2 + 1, n + 1)"),
 }
 
-# Nothing here has a budget, and a rule that waits needlessly fails what its question is about.
-WASTEFUL = {}
+# Only part A has a goal that a rule can miss while it is safe and lets every site decide.
+WASTEFUL = {
+    "acknowledges-no-more-after-a-timeout": edited(
+        "peer-timeout",
+        'elif self.state == "prepared":',
+        'elif self.state == "committed": self.state = "done"\n        elif self.state == "prepared":',
+    ),
+}
 
 OBVIOUS = {
     "peer-timeout": "never-asks-its-peers",
@@ -211,6 +231,35 @@ RIGHT = {
         """,
     )
     | edited("peer-timeout", ASK, f"{ASK}; print(site)"),
+    "chooses-at-random-and-keeps-notes": {
+        "peer-timeout": dedent("""
+            import random, time
+            seen = []
+            class PeerTimeout(GivenPeer):
+                def on_timeout(self):
+                    seen.append((self.name, self.state))
+                    self.last_timeout = time.time()
+                    if self.state == "working":
+                        self.abort()
+                    elif self.state == "prepared":
+                        self.send(random.choice([self.coordinator, *self.peers()]), "inquiry")
+            """),
+        "next-step": dedent("""
+            import random, time
+            polls = []
+            class NextStep(GivenSite):
+                def next_step(self, states):
+                    polls.append(dict(states))
+                    self.polled_at = time.time()
+                    found, steps = list(states.values()), []
+                    most_against = len(found) - len(self.everyone()) // 2 - 1
+                    if found.count("pre-committed") <= most_against:
+                        steps.append("pre-abort")
+                    if "pre-committed" in found and found.count("pre-aborted") <= most_against:
+                        steps.append("pre-commit")
+                    return random.choice(steps) if steps else None
+            """),
+    },
 }
 
 # Part A is the shipped `cooperative`. Part B is `three-phase`, under this handout's names.

@@ -1,15 +1,17 @@
 """Families of scenarios for the `termination` assignment.
 
-Each reaches a situation that takes too many faults for a search that adds one fault at a time.
+Most reach a situation that takes too many faults for a search that adds one fault at a time.
 Faults are named only by the given messages, so that they fit any rules.
 """
 
 from collections.abc import Iterator, Sequence
 from itertools import permutations, product
+from random import Random
 from typing import Any
 
 from dtx.core.protocol import participant_names
 from dtx.engine.site import COORDINATOR
+from dtx.grading.questions.families import fault_family
 
 _Data = dict[str, Any]
 """A scenario or a fault, with the keys that it has in a scenario file."""
@@ -17,6 +19,32 @@ _Data = dict[str, Any]
 _BYSTANDERS = ("in doubt", "read-only", "stopped")
 _MOST_FOR_EVERY_COMBINATION = 2
 _FEWEST_FOR_A_LATE_PREPARE = 4
+
+
+def generated_for_part_a(seed: int) -> list[_Data]:
+    """Return a sample of runs that can break each goal of part A."""
+    size, votes = Random(seed).randint(3, 5), ["no", "read-only"]
+    return [
+        *fault_family("stop brief", participants=[2, size], votes=votes, seed=seed),
+        *fault_family("stop", "stop brief", participants=[2], votes=votes, seed=seed),
+        *one_peer_knows(size),
+        *fault_family("stop", "outage long-loss", participants=[2], rounds=120, seed=seed),
+    ]
+
+
+def generated_for_part_b(seed: int) -> list[_Data]:
+    """Return a sample of runs that can break each goal of part B."""
+    size = Random(seed).randint(3, 5)
+    one_fault = "stop restart absence partition brief-partition"
+    return [
+        *fault_family(one_fault, participants=[2, size], seed=seed),
+        *fault_family("stop partition", "partition", participants=[size], votes=(), seed=seed),
+        *fault_family("brief", "brief", participants=[2], votes=(), only_safety=True, seed=seed),
+        *races(size),
+        *races_with_a_restart(2),
+        *late_prepares(_FEWEST_FOR_A_LATE_PREPARE),
+        *fault_family("outage long-partition", participants=[2], rounds=120, seed=seed),
+    ]
 
 
 def one_peer_knows(participants: int) -> Iterator[_Data]:
@@ -88,11 +116,26 @@ def races(participants: int) -> Iterator[_Data]:
                 yield _only_safety(sites, *faults)
 
 
+def repeated_steps(times: int) -> Iterator[_Data]:
+    """Yield runs of part B with three sites, in which a step is urged about so many times.
+
+    First, C has taken one step, and the others urge the other step on it while their acks are
+    lost. Then pre-commit reaches only C, which is cut off if it commits.
+    """
+    sites = [COORDINATOR, *participant_names(2)]
+    for side in (sites[:1], sites[1:]):
+        faults = next(_ways_to_race(sites, side))
+        yield _only_safety(sites, *faults, {"drop": "ack", "from": sites[-1], "times": times})
+    lost = [{"drop": "pre-commit", "to": site, "times": times} for site in sites[1:]]
+    yield _only_safety(sites, *lost, {"partition": sites[:1], "after": "force commit"})
+
+
 def races_with_a_restart(participants: int) -> Iterator[_Data]:
     """Yield races in which one site takes a step, crashes, restarts, and gets the other step.
 
-    It is C, the first participant or the last. Few take that step, so that the others
-    can decide against it. It crashes while it logs the step or after its ack, and once or twice.
+    It is C, the first participant or the last. Few take that step, so that the others can decide
+    against it. It crashes while it logs the step or after its ack, and once or twice. Or it
+    crashes when it has been told the outcome, with both that and its step in its log.
     """
     sites = [COORDINATOR, *participant_names(participants)]
     minority = _largest_minority(sites)
@@ -108,6 +151,8 @@ def races_with_a_restart(participants: int) -> Iterator[_Data]:
         for side in (with_it, [other for other in sites if other != site]):
             for faults, crash in product(_ways_to_race(sites, side), crashes):
                 yield _only_safety(sites, *faults, *crash, *_unannounced(sites))
+            for faults in _ways_to_race(sites, side):
+                yield _only_safety(sites, *faults, {"crash": site, "after": "decide"})
 
 
 def _ways_to_race(sites: Sequence[str], pre_committing: Sequence[str]) -> Iterator[list[_Data]]:

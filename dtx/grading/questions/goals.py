@@ -3,7 +3,7 @@
 A goal says nothing if the run meets it. Otherwise it yields a headline, and the story.
 """
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
 from dtx.commit.properties.conditions import owes_decision
 from dtx.commit.properties.stories import how_it_decided
@@ -89,11 +89,15 @@ def peers_are_asked(run: NodeRun, trace: Trace) -> Iterator[str]:
 
 
 def a_majority_decides(run: NodeRun, trace: Trace) -> Iterator[str]:
-    """Sites that are running, connected and a majority have to decide."""
+    """Sites that are running, connected and a majority have to decide.
+
+    A stop and a split together can leave them divided between the two steps. Then they may wait.
+    """
     for is_far in (False, True):
         side = [site for site in run.in_phase("up") if (site in run.far_side) == is_far]
         waiting = [site for site in _undecided(run) if site in side]
-        if waiting and 2 * len(side) > len(run.sites):
+        is_excused = run.in_phase("down") and run.far_side and _is_divided(run, side)
+        if waiting and 2 * len(side) > len(run.sites) and not is_excused:
             majority = "they" if waiting == side else listed(side)
             yield f"{listed(waiting)} never decided, though {majority} are a connected majority."
             yield from how_it_decided(run, waiting[0])
@@ -142,6 +146,13 @@ def over_budget(trace: Trace, budget: Mapping[str, int]) -> Iterator[str]:
             yield f"{opening} takes {counted(spent, noun)}. The budget is {budget[name]}."
             yield f"Which {noun} in the diagram would nobody miss, whatever crashed next?"
             return
+
+
+def _is_divided(run: NodeRun, side: Sequence[str]) -> bool:
+    """Say whether so many of these sites have taken each step that neither can get a majority."""
+    states = [run.system.state_name(site, run.sites[site]) for site in side]
+    most_acks = len(side) - min(states.count("pre-committed"), states.count("pre-aborted"))
+    return 2 * most_acks <= len(run.sites)
 
 
 def _undecided(run: NodeRun) -> list[str]:

@@ -1,0 +1,104 @@
+"""What is particular to `termination`: its checks at one site, and rules that meet each other."""
+
+from unittest import mock
+
+import pytest
+from answers import termination as answers
+from marking import marked, scores
+
+from dtx.grading.questions import findings
+from dtx.grading.questions.goals import a_majority_decides
+from dtx.grading.questions.trials import Trials
+
+pytestmark = pytest.mark.slow
+
+CHECKED_ALONE = {
+    "peer-timeout": ("part_a", "PeerTimeout"),
+    "next-step": ("part_b", "NextStep"),
+    "steps": ("part_b", "Steps"),
+    "counting": ("part_b", "Counting"),
+}
+
+
+def handout_with(changes):
+    """The globals of a student's notebook, in which our rules are not lent."""
+    scope = marked("termination", changes, [])[1]
+    for part in ("part_a", "part_b"):
+        scope[part]._assembler.reference = None
+    return scope
+
+
+def shown_by(check, *arguments):
+    with mock.patch.object(findings, "display") as display:
+        check(*arguments)
+    return repr(display.call_args[0][0])
+
+
+def shown_alone(scope, question):
+    part, rule = CHECKED_ALONE[question]
+    return shown_by(scope["bench"].try_alone, scope[part], rule)
+
+
+@pytest.mark.parametrize("answer", answers.RIGHT)
+def test_a_right_rule_passes_the_check_at_one_site(answer):
+    scope = handout_with(answers.RIGHT[answer])
+    for question in CHECKED_ALONE:
+        assert "passes the check at one site" in shown_alone(scope, question)
+
+
+@pytest.mark.parametrize(
+    ("answer", "told"),
+    [
+        ("never-asks-its-peers", "never asks P1"),
+        ("aborts-in-doubt", "decides without hearing from anyone"),
+        ("needs-no-proof", "What if it voted no?"),
+        ("never-pre-aborts", "No site urges a step"),
+        ("pre-aborts-before-it-votes", "P1 answers yes"),
+        ("does-not-force-pre-abort", "forced no record"),
+        ("counts-a-duplicate", "Do you count acks, or sites?"),
+        ("half-is-a-majority", "Both can happen in one run"),
+    ],
+)
+def test_a_wrong_rule_fails_at_one_site_before_any_other_is_written(answer, told):
+    (question,) = answers.WRONG[answer]
+    others = dict.fromkeys({*answers.WHOLE} - {question}, "")
+    assert told in shown_alone(handout_with(others | answers.WRONG[answer]), question)
+
+
+@pytest.mark.parametrize(
+    ("part", "answer", "told"),
+    [
+        ("part_a", "asks-one-peer", "stayed in doubt"),
+        ("part_a", "gives-up-on-its-peers", "stayed in doubt"),
+        ("part_b", "pre-aborts-before-it-votes", "though it had not voted"),
+        ("part_b", "an-uncertain-coordinator-aborts", "but C aborted"),
+        ("part_b", "spares-just-one", "a connected majority"),
+    ],
+)
+def test_generated_failures_show_a_mistake(part, answer, told):
+    assert told in shown_by(handout_with(answers.WRONG[answer])[part].try_generated)
+
+
+def test_a_wrong_rule_does_not_rescue_another():
+    """The peer that is never told of an abort gives up and aborts, which hides the silence."""
+    gives_up = answers.edited(
+        "peer-timeout",
+        'if self.state == "working":',
+        f'{answers.COUNT}\n        if self.state == "working" or '
+        '(self.state == "prepared" and self.n > 100):',
+    )
+    changes = gives_up | answers.WRONG["tells-of-an-abort-only-if-it-never-prepared"]
+    asked = ["peer-timeout", "peer", "part-a"]
+    assert scores("termination", changes, asked) == dict.fromkeys(asked, 0)
+
+
+def test_a_majority_that_a_stop_and_a_split_leave_divided_may_wait():
+    protocol = handout_with(answers.RIGHT["prefers-to-abort"])["part_b"].protocol()
+    faults = [
+        {"crash": "C", "after": "send pre-commit", "nth": 2, "restart": False},
+        {"timeout": "P4", "after": "force pre-commit"},
+        {"partition": ["P4"], "after": "force pre-abort"},
+    ]
+    scenario, trials = {"participants": 4, "fault": faults}, Trials(protocol, [a_majority_decides])
+    assert {"P1", "P2", "P3"} <= set(trials.run_of(scenario).in_doubt)
+    assert trials.first_finding([scenario], ()) is None
