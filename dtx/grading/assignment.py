@@ -9,7 +9,7 @@ from nbformat import NotebookNode
 
 from dtx.core.errors import DtxError, unknown
 from dtx.formats.text.files import read_text
-from dtx.grading.notebook import definitions, metadata_of, parse_notebook, seed_in
+from dtx.grading.notebook import definitions, metadata_of, parse_notebook, seed_in, squeezed
 from dtx.grading.pitfalls import pitfall_in
 from dtx.grading.regions import HIDDEN, SOLUTION
 
@@ -72,6 +72,11 @@ class Assignment:
     def as_handed_out(self, name: str) -> str:
         source = HIDDEN.sub("", self.cells[name].source)
         return SOLUTION.sub(r"\1raise NotImplementedError()", source)
+
+    def has_source(self, name: str, source: str) -> bool:
+        """Whether this is the cell's text, with or without its hidden parts, in any layout."""
+        versions = (self.as_handed_out(name), self.cells[name].source)
+        return squeezed(source) in map(squeezed, versions)
 
 
 def assignment_names(course: Path, folder: str = SOURCE) -> list[str]:

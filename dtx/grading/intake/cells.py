@@ -11,8 +11,28 @@ from nbformat import NotebookNode
 from dtx.core.errors import DtxError, listed
 from dtx.formats.text.python_text import runnable
 from dtx.grading.assignment import Assignment
+from dtx.grading.intake.editions import (
+    is_like_given_code,
+    is_of_another_edition,
+    is_unedited,
+    only_tries_out,
+    require_this_terms_figures,
+)
 from dtx.grading.intake.plan import ExecutionPlan, NotebookCell
-from dtx.grading.notebook import definitions, metadata_of, names_read, seed_in, squeezed, statements
+from dtx.grading.notebook import definitions, metadata_of, names_read, statements
+
+_ANOTHER_EDITION = (
+    "It was written in another version of the handout, which costs no marks. "
+    "Its answers were tried with the checks of the present version."
+)
+_NO_METADATA = (
+    "Some cells no longer say which part of the assignment they are (their metadata was lost). "
+    "They were recognised all the same."
+)
+_OUT_OF_ORDER = (
+    "Cells of the handout had been deleted, copied or moved. "
+    "The given code was run first, then the answers, and then the tests."
+)
 
 
 def has_answers(assignment: Assignment, notebook: NotebookNode) -> bool:
@@ -32,10 +52,12 @@ def plan_of(assignment: Assignment, notebook: NotebookNode) -> ExecutionPlan:
     repairs: list[str] = []
     kernels = [metadata_of(nb, "kernelspec").get("name") for nb in (notebook, assignment.notebook)]
     if kernels[0] not in (None, kernels[1]):
-        repairs.append(f"It names another kernel, {str(kernels[0])[:40]}.")
+        repairs.append(f"It was saved for another kernel, {str(kernels[0])[:40]}. Ours was used.")
     recognised = (_recognised(assignment, cell, repairs) for cell in notebook.cells)
     cells = _without_needless(assignment, [cell for cell in recognised if cell], repairs)
-    is_in_order = [cell.name for cell in cells if cell.name] == list(assignment.cells)
+    names = [cell.name for cell in cells if cell.name]
+    is_in_order = names == list(assignment.cells)
+    is_other_edition = is_of_another_edition(assignment, notebook)
     # What follows the last test is left out, unless it holds an answer or something one needs.
     last = max((index for index, cell in enumerate(cells) if cell.name), default=0)
     before, after = cells[: last + 1], cells[last + 1 :]
@@ -43,7 +65,11 @@ def plan_of(assignment: Assignment, notebook: NotebookNode) -> ExecutionPlan:
     if is_in_order and is_complete and not _is_needed(after, before):
         cells = before
     else:
-        repairs.append("Cells had been deleted, copied or moved. Ours were put back.")
+        # Another edition may have had fewer given cells, or another order, but the same questions.
+        questions = [*assignment.of_kind("answer"), *assignment.points]
+        has_each_once = all(names.count(name) == 1 for name in questions)
+        if is_in_order or not (is_other_edition and has_each_once):
+            repairs.append(_OUT_OF_ORDER)
         setup, tests = (
             [NotebookCell(kind, name, source) for name, source in assignment.of_kind(kind).items()]
             for kind in ("setup", "test")
@@ -54,8 +80,10 @@ def plan_of(assignment: Assignment, notebook: NotebookNode) -> ExecutionPlan:
     tagged = {cell.name for cell in cells}
     for name in assignment.of_kind("answer"):
         if name not in tagged and not present.intersection(_blanks_of(assignment, name)):
-            repairs.append(f"The answer cell {name} is missing, and counts as not answered.")
-    return ExecutionPlan(tuple(cells), tuple(dict.fromkeys(repairs)))
+            lacking = listed(sorted(_blanks_of(assignment, name))) or "its question"
+            repairs.append(f"The cell {name} is missing, so there is no answer for {lacking}.")
+    remarks = (_ANOTHER_EDITION,) if is_other_edition else ()
+    return ExecutionPlan(tuple(cells), tuple(dict.fromkeys(repairs)), remarks)
 
 
 def _recognised(
@@ -63,18 +91,18 @@ def _recognised(
 ) -> NotebookCell | None:
     name, source = str(metadata_of(cell, "nbgrader").get("grade_id")), _unfenced(cell)
     if name not in assignment.cells and (name := _name_by_looks(assignment, cell)):
-        repairs.append("NotebookCell metadata was lost.")
+        repairs.append(_NO_METADATA)
     if name and assignment.kind(name) != "answer":
-        _require_this_terms_figures(assignment.cells[name].source, source)
-        if squeezed(source) not in map(squeezed, _versions(assignment, name)):
-            repairs.append(f"The locked cell {name} differs from ours. Ours was used.")
+        require_this_terms_figures(assignment.cells[name].source, source)
+        if not (assignment.has_source(name, source) or is_unedited(cell)):
+            repairs.append(f"The read-only cell {name} differs from ours, so ours was run instead.")
         return NotebookCell(assignment.kind(name), name, assignment.cells[name].source)
     if cell.cell_type != "code":
         is_answer = statements(source) and definitions(source).keys() & assignment.blanks.keys()
         if not (name or is_answer):
             return None
         repairs.append(f"An answer was in a {cell.cell_type} cell, and was run as code.")
-    elif not name and source.strip() in ("", *assignment.try_outs):
+    elif not name and only_tries_out(assignment, source):
         return None
     if (mended := runnable(source)) != source:
         repairs.append("Curly quotes, dashes or spaces had been pasted in, and were made plain.")
@@ -87,13 +115,11 @@ def _name_by_looks(assignment: Assignment, cell: NotebookNode) -> str:
             return name
     if cell.cell_type != "code":
         return ""
-    defined = definitions(cell.source).keys()
     for name, ours in assignment.cells.items():
-        kind, our_names = assignment.kind(name), definitions(ours.source).keys()
-        is_copy = squeezed(cell.source) in map(squeezed, _versions(assignment, name))
-        if kind != "answer" and is_copy and cell.source.strip():
+        kind = assignment.kind(name)
+        if kind != "answer" and assignment.has_source(name, cell.source) and cell.source.strip():
             return name
-        if kind == "setup" and len(our_names) > 1 and defined == our_names:
+        if kind == "setup" and is_like_given_code(ours.source, cell.source):
             return name
     return ""
 
@@ -138,18 +164,6 @@ def _require_one_meaning(
         raise DtxError(f"The answer {min(lost)} was written in a locked cell.")
 
 
-def _require_this_terms_figures(ours: str, theirs: str) -> None:
-    if seed_in(ours) is None:
-        return
-    if seed_in(theirs) not in (None, seed_in(ours)):
-        raise DtxError(
-            f"Its calculations have the figures of seed {seed_in(theirs)}, "
-            f"and the assignment has seed {seed_in(ours)}."
-        )
-    if seed_in(theirs) is not None and not definitions(ours).items() <= definitions(theirs).items():
-        raise DtxError("The figures for its calculations are not drawn as the assignment's are.")
-
-
 def _is_needed(later: Sequence[NotebookCell], earlier: Sequence[NotebookCell]) -> bool:
     """Whether the answers use a name that only a cell after the tests defines."""
     defined = [
@@ -161,10 +175,6 @@ def _is_needed(later: Sequence[NotebookCell], earlier: Sequence[NotebookCell]) -
 
 def _blanks_of(assignment: Assignment, name: str) -> set[str]:
     return set(definitions(assignment.as_handed_out(name)))
-
-
-def _versions(assignment: Assignment, name: str) -> tuple[str, str]:
-    return assignment.as_handed_out(name), assignment.cells[name].source
 
 
 def _unfenced(cell: NotebookNode) -> str:

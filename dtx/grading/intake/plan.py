@@ -22,3 +22,5 @@ class ExecutionPlan(NamedTuple):
 
     cells: tuple[NotebookCell, ...]
     repairs: tuple[str, ...]
+    remarks: tuple[str, ...] = ()
+    """Worth knowing, though nothing was wrong with the notebook."""

@@ -86,10 +86,13 @@ def _submission(student: Student, assignment: Assignment) -> Submission:
     submission.plan, submission.timestamp = chosen.plan, chosen.timestamp
     submission.files = _supporting_files(notebook, [each.file for each in handed])
     if notebook.name != f"{assignment.name}.ipynb" and not student.names_the_file:
-        submission.repairs.append(f"The notebook is called {notebook.name}.")
+        submission.repairs.append(
+            f"The notebook is called {notebook.name}. Its usual name is {assignment.name}.ipynb."
+        )
     if chosen.has_mark:
-        submission.repairs.append("It was saved with a byte-order mark.")
+        submission.repairs.append("The file starts with a byte-order mark, which was ignored.")
     submission.repairs += chosen.plan.repairs
+    submission.remarks += chosen.plan.remarks
     return submission
 
 
