@@ -1,6 +1,7 @@
 """Draws a trace as a sequence diagram. Every mark has words on it, so colour is never needed."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 from dtx.diagrams import markup as look
 from dtx.diagrams.labels import place_labels
@@ -13,6 +14,23 @@ _TALL = 330
 _NOTE_LETTER_WIDTH = 6.0
 
 
+class DrawnStep(NamedTuple):
+    """A row of a diagram."""
+
+    number: int
+    told: str
+    share: float
+    """How much of the diagram's height it takes to show the run up to here."""
+
+
+def drawn_steps(trace: Trace) -> list[DrawnStep]:
+    """Return the rows of the run's diagram."""
+    layout = Layout(trace, None)
+    ends = [(row.bottom + 1) / _height(layout) for row in layout.rows[:-1]]
+    rows = zip(layout.rows, [*ends, 1.0], strict=False)
+    return [DrawnStep(row.number, row.told, share) for row, share in rows]
+
+
 def sequence_svg(trace: Trace, margin_notes: bool = True, last: int | None = None) -> Markup:
     """Return the diagram as SVG. With `last`, only so many steps are drawn."""
     layout = Layout(trace, last)
@@ -23,10 +41,7 @@ def sequence_svg(trace: Trace, margin_notes: bool = True, last: int | None = Non
     across += [text for _, _, text in layout.bands]
     longest = max(map(len, across), default=0) * _NOTE_LETTER_WIDTH
     width = max(layout.right + notes + 8, longest + (40 if layout.bands else 20)) - layout.left
-    heads = [TOP - 22.0]
-    if layout.bottom > _TALL:
-        heads.append(layout.bottom + 10)
-    height = max(layout.bottom, heads[-1] + 10) + 8
+    heads, height = _heads(layout), _height(layout)
     boxes = [
         *(Box("site", f"  {site}  ", x, y) for site, x in layout.x.items() for y in heads),
         *layout.boxes,
@@ -54,6 +69,15 @@ def sequence_svg(trace: Trace, margin_notes: bool = True, last: int | None = Non
         font_family=look.FONT,
         font_size=12,
     )
+
+
+def _heads(layout: Layout) -> list[float]:
+    """The names of the sites are at the top and, in a tall diagram, also at the bottom."""
+    return [TOP - 22.0, layout.bottom + 10] if layout.bottom > _TALL else [TOP - 22.0]
+
+
+def _height(layout: Layout) -> float:
+    return max(layout.bottom, _heads(layout)[-1] + 10) + 8
 
 
 def _rows(layout: Layout, trace: Trace, width: float) -> Iterator[Markup]:

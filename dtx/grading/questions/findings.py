@@ -8,12 +8,15 @@ from IPython.display import display
 
 from dtx.core.effects import Effect
 from dtx.core.locations import SourceLocation
-from dtx.diagrams.markup import Markup, joined
-from dtx.diagrams.reports import banner, run_html
+from dtx.diagrams.markup import Markup
+from dtx.diagrams.playing import playable
+from dtx.diagrams.reports import run_html
 from dtx.engine.runs.steps import Step
 from dtx.engine.runs.trace import Trace
 
 _PARTICULARS = re.compile(r"\(step [^()]*(\(\)[^()]*)*\)|\b[PTS]?\d+\b")
+# Jupyter removes the pictures and style sheets from an output that was saved on another computer.
+_NOT_TRUSTED = "To see and play this run, run the cell again."
 
 SHARE_FOR_WASTE = 0.5
 # A test that gives part of its marks raises nothing, so its finding is passed on in this way.
@@ -108,7 +111,8 @@ class _ShownFinding:
         return "\n".join([self.headline, *self.finding.lines])
 
     def _repr_html_(self) -> str:
-        return joined(banner(self.tone, self.headline, self.finding.lines), self.finding.picture())
+        finding = self.finding
+        return playable(self.tone, self.headline, finding.lines, finding.trace, _NOT_TRUSTED)
 
 
 def show_failure(question: str, finding: Finding) -> None:
