@@ -13,7 +13,7 @@ from dtx.grading.intake.cells import plan_of
 from dtx.grading.intake.plan import ExecutionPlan
 from dtx.grading.intake.submissions import Submission
 from dtx.grading.model_answer import placed, require_full_marks
-from dtx.grading.results.feedback import feedback_page, finding_html
+from dtx.grading.results.feedback import feedback_page, reasons_html
 from dtx.grading.results.gradebook import course_gradebook
 from dtx.grading.results.marks import Marks, errors_of, file_name, findings_of, marks_of
 from dtx.grading.results.report import Mistakes, write_report
@@ -137,7 +137,7 @@ class Grading:
                 graded.append(marks := marks_of(assignment, submission, outcome))
                 outcome = outcome or Outcome()
                 findings = findings_of(assignment, marks, outcome)
-                shown = {question: finding_html(found) for question, found in findings.items()}
+                shown = reasons_html(marks, findings)
                 for question in (
                     question for question in findings if question not in outcome.echoes
                 ):

@@ -4,16 +4,17 @@ import hashlib
 import json
 import re
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from dtx.core.errors import DtxError
 from dtx.grading.assignment import Assignment
 from dtx.grading.intake.submissions import Submission
-from dtx.grading.questions.findings import Finding
+from dtx.grading.questions.findings import SHARE_FOR_WASTE, Finding
 from dtx.grading.questions.stored_findings import read_finding
 from dtx.grading.results.withholding import Secrets
 from dtx.grading.runner.job import Outcome
+from dtx.grading.titles import QuestionTitle, titles_of
 
 _UNREADABLE = (DtxError, ValueError, TypeError, KeyError)
 _RUN_UNREADABLE = "The failing run could not be read."
@@ -31,6 +32,13 @@ class Marks:
     remarks: list[str] = field(default_factory=list)
     by_hand: dict[str, float] = field(default_factory=dict)
     comments: list[str] = field(default_factory=list)
+    titles: dict[str, QuestionTitle] = field(default_factory=dict)
+    echoes: list[str] = field(default_factory=list)
+    """The questions that lost marks only because a part of them had."""
+
+    def title(self, question: str) -> QuestionTitle:
+        """Return what the handout calls a question."""
+        return self.titles.get(question, QuestionTitle(question))
 
     @property
     def student(self) -> str:
@@ -57,11 +65,11 @@ class Marks:
 
 
 def marks_of(assignment: Assignment, submission: Submission, outcome: Outcome | None) -> Marks:
-    marks = Marks(submission, assignment.points, submission.problem)
+    marks = Marks(submission, assignment.points, submission.problem, titles=titles_of(assignment))
     marks.repairs, marks.remarks = list(submission.repairs), list(submission.remarks)
     if outcome:
         marks.repairs += outcome.repairs
-        marks.problem = outcome.problem
+        marks.problem, marks.echoes = outcome.problem, outcome.echoes
         if not marks.problem and _is_damaged(outcome, marks):
             marks.problem = "Its results are damaged."
         marks.automatic = {} if marks.problem else outcome.scores
@@ -70,11 +78,13 @@ def marks_of(assignment: Assignment, submission: Submission, outcome: Outcome | 
 
 def findings_of(assignment: Assignment, marks: Marks, outcome: Outcome) -> dict[str, Finding]:
     secrets = Secrets(assignment, marks.submission)
-    return {
-        question: _finding_from(secrets.withheld_from(outcome.findings[question]))
-        for question in marks.automatic
-        if question in outcome.findings
-    }
+    findings = {}
+    for question in (question for question in marks.automatic if question in outcome.findings):
+        finding = _finding_from(secrets.withheld_from(outcome.findings[question]))
+        # Whether waste earns half is up to the test, so only the score can tell.
+        has_half = marks.automatic[question] == marks.points[question] * SHARE_FOR_WASTE
+        findings[question] = replace(finding, is_waste=finding.is_waste and has_half)
+    return findings
 
 
 def errors_of(assignment: Assignment, marks: Marks, outcome: Outcome) -> list[str]:
@@ -89,7 +99,7 @@ def _finding_from(data: Any) -> Finding:
         return read_finding(data)
     with suppress(*_UNREADABLE):
         words = read_finding({**data, "run": None, "timeline": None})
-        return Finding((*words.lines, _RUN_UNREADABLE), kind=words.mistake)
+        return replace(words, lines=(*words.lines, _RUN_UNREADABLE), kind=words.mistake)
     return Finding((_RUN_UNREADABLE,))
 
 

@@ -16,6 +16,7 @@ from dtx.formats.text.files import replace_text
 from dtx.grading.questions.findings import Finding
 from dtx.grading.results.feedback import finding_html
 from dtx.grading.results.marks import Marks
+from dtx.grading.results.reasons import HALF_MARKS
 
 MISTAKES_DRAWN = 10
 _BANDS = 10
@@ -34,11 +35,11 @@ class Mistakes:
     """Counts findings. Those that end in the same advice, whoever it names, are one mistake."""
 
     def __init__(self) -> None:
-        self.counts: Counter[tuple[str, str]] = Counter()
-        self.examples: dict[tuple[str, str], Finding] = {}
+        self.counts: Counter[tuple[str, str, bool]] = Counter()
+        self.examples: dict[tuple[str, str, bool], Finding] = {}
 
     def add(self, question: str, finding: Finding) -> None:
-        key = (question, finding.mistake)
+        key = (question, finding.mistake, finding.is_waste)
         self.counts[key] += 1
         self.examples[key] = min(self.examples.get(key, finding), finding, key=_length)
 
@@ -58,7 +59,9 @@ def write_report(out: Path, assignment: str, graded: Sequence[Marks], mistakes: 
             sections.append(tag("h2", "Every other lost mark" if drawn else "Every lost mark"))
         elif number == 1:
             sections.append(tag("h2", "The commonest mistakes that have a run to replay"))
-        title = f"{number}. {question}: {counted(students, 'student')}"
+        name = graded[0].title(question).text if graded else question
+        half = f" (half marks: {HALF_MARKS})" if finding.is_waste else ""
+        title = f"Mistake {number}, in {name}{half}: {counted(students, 'student')}"
         parts = [tag("h3" if is_drawn else "h4", title), finding_html(finding, is_drawn)]
         if finding.trace is not None:
             runs.add(path := out / "runs" / f"mistake-{number}.json")
@@ -91,9 +94,13 @@ def _spread(graded: Sequence[Marks]) -> Iterator[Markup]:
     labels = [*(f"{low} to under {high}" for low, high in pairwise(edges)), edges[-1]]
     yield _bars("Score", "Students", [(labels[n], bands[n]) for n in range(_BANDS, -1, -1)], totals)
     complete = [marks for marks in graded if marks.total is not None]
-    full = [(name, sum(m.scores[name] >= points[name] for m in complete)) for name in points]
+    titles = {name: graded[0].title(name).text for name in points}
+    full = [(titles[q], sum(m.scores[q] >= points[q] for m in complete)) for q in points]
+    part = [(titles[q], sum(0 < m.scores[q] < points[q] for m in complete)) for q in points]
     yield tag("h2", "By question")
     yield _bars("Question", "Students with full marks", full, totals)
+    if part := [(title, count) for title, count in part if count]:
+        yield _bars("Question", "Students with a part of the marks", part, totals)
 
 
 def _bars(name: str, what: str, rows: Sequence[tuple[str, int]], of: Sequence[float]) -> Markup:
