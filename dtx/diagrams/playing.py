@@ -59,14 +59,18 @@ def _buttons(steps: Sequence[DrawnStep], length: int) -> Markup:
         style="display:none",  # until the style sheet shows it
         role="radiogroup",
         aria_label="Play this run",
-        data_lm_suppress_shortcuts="true",  # or JupyterLab would take the arrow keys
     )
 
 
 def _radio(position: int, name: str) -> Markup:
-    checked = None if position else ""
     radio = tag(
-        "input", type="radio", name="step", value=position, aria_label=name, checked=checked
+        "input",
+        type="radio",
+        name="step",
+        value=position,
+        checked=None if position else "",
+        aria_label=name,
+        data_lm_suppress_shortcuts="true",  # or JupyterLab would take the arrow keys
     )
     return Markup(radio.removesuffix("</input>"))
 
