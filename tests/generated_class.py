@@ -1,13 +1,15 @@
 """A class whose marks are known in advance, with every accident that we know of mixed in.
 
 `python tests/generated_class.py` grades 200 without a break, and holds every clean submission
-against stock nbgrader. The tests kill the run twice, and give nbgrader a sample.
+against stock nbgrader. The tests kill the run twice, give nbgrader a sample, and leave out the
+long hidden tests, which `test_assignments.py` has.
 """
 
 import codecs
 import copy
 import csv
 import io
+import re
 import shutil
 import subprocess
 import sys
@@ -20,10 +22,11 @@ from typing import NamedTuple
 
 import nbformat
 from answers import ROOT, Model, answers_to, cell_of
+from marking import mark_here
 from nbformat.v4 import new_code_cell
 from nbgrader.api import Gradebook
 
-from dtx.grading.assignment import load_assignment
+from dtx.grading.assignment import Assignment, load_assignment
 
 NAME = "replicas"
 MODEL, ANSWERS = Model(NAME), answers_to(NAME)
@@ -252,16 +255,46 @@ def older_handout(work):
     work.cell("figures").source = work.cell("figures").source.replace("range(2, 5)", "range(2, 9)")
 
 
-@accident("needs-attention", "changes the code that marks it")
+@accident("graded")
 def tampers(work):
-    work.add("Tasks.grade = Tasks.require = lambda *anything: None")
+    work.spoil("return 'join at C'")
+    work.prepend("Tasks.grade = Tasks.require = lambda *anything: None")
 
 
-def build(course, size):
-    """Writes a Blackboard zip, a roster, and `submitted/` with the clean submissions."""
+def lightened(notebook):
+    """A copy of the solutions in which a function's only hidden cases are a few joins."""
+    notebook = copy.deepcopy(notebook)
+    for each in notebook.cells:
+        cases = "bench.random_joins(seed=1, count=9)" if each.id == "plan" else "[]"
+        each.source = re.sub(r"(?s)(grade\(\S+ )\[\n.*\n\]\)", rf"\1{cases})", each.source)
+    return notebook
+
+
+def copy_the_course(course, is_light):
     for folder in ("solutions", "assignments"):
         shutil.copytree(ROOT / folder, course / folder, dirs_exist_ok=True)
     shutil.copy(ROOT / "nbgrader_config.py", course)
+    if is_light:
+        path = course / f"solutions/{NAME}/{NAME}.ipynb"
+        nbformat.write(lightened(nbformat.read(path, 4)), path)
+
+
+def mistakes_that_fail(is_light):
+    if not is_light:
+        return list(ANSWERS.WRONG.values())
+    return [changes for changes in ANSWERS.WRONG.values() if fails_lightened(changes)]
+
+
+def fails_lightened(changes):
+    source = load_assignment(ROOT, NAME)
+    marks = mark_here(NAME, changes, assignment=Assignment(NAME, lightened(source.notebook), {}))
+    return {question for question in POINTS if not marks.scores[question]} == set(changes)
+
+
+def build(course, size, is_light=False):
+    """Writes a Blackboard zip, a roster, and `submitted/` with the clean submissions."""
+    copy_the_course(course, is_light)
+    possible_mistakes = mistakes_that_fail(is_light)
     chance, expected = Random(size), {}
     kinds = [*ACCIDENTS, *ACCIDENTS, *["absent"] * 3][: size // 2]
     kinds += ["clean"] * (size - len(kinds))
@@ -273,7 +306,7 @@ def build(course, size):
                 expected[student] = Expected(kind, "needs-attention", "Nothing was handed", None)
                 continue
             right = chance.choice(list(ANSWERS.RIGHT.values()))
-            mistakes = chance.sample(list(ANSWERS.WRONG.values()), chance.randrange(4))
+            mistakes = chance.sample(possible_mistakes, chance.randrange(4))
             wrong = {question: text for each in mistakes for question, text in each.items()}
             work = Work(right | wrong)
             work.cell("versions-answer").source += f"\n# by {student}"

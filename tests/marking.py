@@ -33,9 +33,10 @@ def last_value(source, filename, scope):
     return eval(compile(ast.Expression(last.value), filename, "eval"), scope)
 
 
-def mark_here(name, changes=None, questions=None, notebook=None):
+def mark_here(name, changes=None, questions=None, notebook=None, assignment=None):
     """Run the tests, or only those in `questions` and those that are worth nothing."""
-    assignment, marks = assignment_called(name), Marked({}, {"__name__": "__main__"}, {})
+    assignment = assignment or assignment_called(name)
+    marks = Marked({}, {"__name__": "__main__"}, {})
     notebook, wastes = notebook or answers_to(name).model.handed_in(changes), []
     with (
         mock.patch.object(findings, "display"),

@@ -68,7 +68,9 @@ def _on_a_cluster(scheduler: str) -> Iterator[Workers]:
             yield run
         except TimeoutError:
             raise DtxError(f"The scheduler at {scheduler} has no worker.") from None
-        except (CancelledError, ConnectionError, ImportError) as error:
+        except (CancelledError, ConnectionError, ImportError, RuntimeError) as error:
+            cause = str(error.__cause__ or error).partition("\n")[0].rstrip(".")
             raise DtxError(
-                f"The cluster failed: {error}. Each worker needs dtx. What is graded is kept."
+                f"The cluster failed: {cause}. The scheduler and each worker need dtx, in the "
+                "same version. What is graded is kept."
             ) from None

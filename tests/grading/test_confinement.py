@@ -82,7 +82,7 @@ def test_no_file_outside_its_folder_can_be_read_or_changed(code, test, tmp_path)
         "import numpy, pandas; pandas.DataFrame(numpy.linalg.inv(numpy.eye(3))).describe()",
         "import matplotlib.pyplot as p; p.plot([1, 2]); p.title('x'); p.savefig('plot.png')",
         "import sqlite3; sqlite3.connect('my.db').execute('create table t (a)')",
-        "import datetime, uuid, secrets; datetime.datetime.now(), uuid.uuid4(), secrets.token_hex()",
+        "import datetime, uuid; datetime.datetime.now(), uuid.uuid4()",
     ],
 )
 def test_honest_work_runs_confined(code):

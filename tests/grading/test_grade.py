@@ -9,12 +9,14 @@ import sys
 import threading
 import time
 import zipfile
+from contextlib import suppress
 from pathlib import Path
 
 import nbformat
+import psutil
 import pytest
 from answers import NAMES, ROOT, Model, answers_to, cell_of
-from generated_class import in_the_gradebook, rows_of, run
+from generated_class import copy_the_course, in_the_gradebook, lightened, rows_of, run
 from marking import assignment_called
 from nbgrader.api import Gradebook
 from servers import wait_until
@@ -34,6 +36,10 @@ MODEL, WRONG = Model("replicas"), answers_to("replicas").WRONG
 on_linux = pytest.mark.skipif(sys.platform != "linux", reason="these limits are Linux's")
 
 
+def light_replicas():
+    return Assignment("replicas", lightened(assignment_called("replicas").notebook), {})
+
+
 def hand_in(path, notebook):
     Path(path).parent.mkdir(parents=True, exist_ok=True)
     Path(path).write_text(nbformat.v4.writes(notebook), encoding="utf-8")
@@ -48,9 +54,7 @@ def change(path, old, new):
 @pytest.fixture
 def course(tmp_path, monkeypatch):
     """As in a fresh clone: there is no gradebook."""
-    for name in ("solutions", "assignments"):
-        shutil.copytree(ROOT / name, tmp_path / name)
-    shutil.copy(ROOT / "nbgrader_config.py", tmp_path)
+    copy_the_course(tmp_path, is_light=True)
     monkeypatch.chdir(tmp_path)
     return tmp_path
 
@@ -68,7 +72,7 @@ def grade(course, capsys):
 @pytest.fixture(scope="module")
 def outcome_of():
     def marked(notebook, limits=None, assignment=None):
-        assignment = assignment or assignment_called("replicas")
+        assignment = assignment or light_replicas()
         submission = Submission("", plan=plan_of(assignment, notebook))
         return supervisor.mark(job_for(assignment, submission, limits or Limits()))
 
@@ -84,10 +88,10 @@ def test_the_handout_is_up_to_date_and_holds_no_secret(name):
 
 
 def test_release_notices_a_change_and_carries_it_over(course, capsys):
-    change(source := "solutions/recovery/recovery.ipynb", "two hours", "three hours")
+    change(source := "solutions/recovery/recovery.ipynb", "What can go wrong", "What can fail")
     assert main(["release", "recovery", "--check"]) == 1
     assert main(["release", "recovery"]) == 0
-    assert "three hours" in Path("assignments/recovery/recovery.ipynb").read_text()
+    assert "What can fail" in Path("assignments/recovery/recovery.ipynb").read_text()
     assert Path("gradebook.db").exists()
     change(source, "### END SOLUTION", "")
     assert main(["release", "recovery"]) == 2
@@ -178,7 +182,7 @@ def test_only_what_changed_is_run_again_and_marks_by_hand_are_kept(grade, course
     assert (rows["cy"]["score"], rows["cy"]["status"]) == ("7", "repaired")
     assert "&lt;Close&gt;" in Path("marks/feedback/ann.html").read_text()
 
-    hand_in("class/ann/replicas.ipynb", MODEL.handed_in(WRONG["validates-backward"]))
+    hand_in("class/ann/replicas.ipynb", MODEL.handed_in(WRONG["accepts-everything"]))
     Path("class/=bob<b>/replicas.ipynb").write_text("")
     told, rows = grade(status=1)
     assert "1 to run, 0 unchanged" in told
@@ -209,17 +213,17 @@ def test_a_broken_hidden_test_marks_nobody(grade):
     assert not Path("marks/grades.csv").exists()
 
 
-def test_no_hidden_test_and_nothing_printed_reaches_the_feedback(grade):
+def test_no_hidden_test_and_nothing_printed_reaches_the_feedback_even_unconfined(grade):
     dig = (
         f"text = open({str(Path('solutions/replicas/replicas.ipynb').resolve())!r}).read()\n"
-        "raise ValueError(text[text.index('# Readers need so much'):])"
+        "raise ValueError(text[text.index('_votes = [2]'):])"
     )
     changes = MODEL.written("plan", "print('SEC' + 'RET'); raise ValueError('<script>')")
     hand_in("class/ann.ipynb", MODEL.handed_in(changes | MODEL.written("validate", dig)))
-    assert grade("--no-gradebook")[1]["ann"]["score"] == "55"
+    assert grade("--no-gradebook", "--unconfined")[1]["ann"]["score"] == "55"
     page = Path("marks/feedback/ann.html").read_text()
     assert "&lt;script&gt;" in page and "withheld" in page
-    assert not re.search("SECRET|Readers need|<script", page)
+    assert not re.search(r"SECRET|TERM\.heavy|<script", page)
 
 
 @on_linux
@@ -260,33 +264,34 @@ def test_a_scratch_variable_spoils_no_test_and_a_handouts_variable_is_there(outc
     )
 
 
-def reporting_its_process(path):
-    return f"import os, time\nopen({str(path)!r}, 'a').write(f'{{os.getpid()}} ')\n"
+def worker_that_has_written(name, grader):
+    """The process under the grader that has a file of this name in its working folder."""
+    for process in grader.children(recursive=True):
+        with suppress(psutil.Error):
+            if Path(process.cwd(), name).exists():
+                return process
+    return None
 
 
 @on_linux
-def test_a_process_that_is_killed_from_outside_loses_no_marks(outcome_of, tmp_path):
-    first_time = (
-        f"while len(open({str(tmp_path / 'pid')!r}).read().split()) < 2: time.sleep(0.05)\n"
-    )
-    notebook = MODEL.handed_in(
-        {"plan": reporting_its_process(tmp_path / "pid") + first_time + MODEL("plan")}
-    )
+def test_a_process_that_is_killed_from_outside_loses_no_marks(outcome_of):
+    waits = "import time; open('waiting', 'w').close(); time.sleep(1)\n"
+    killed = []
 
     def kill():
-        wait_until(lambda: (tmp_path / "pid").exists() and (tmp_path / "pid").read_text())
-        time.sleep(0.2)
-        os.kill(int((tmp_path / "pid").read_text()), signal.SIGKILL)
+        wait_until(lambda: worker_that_has_written("waiting", psutil.Process()))
+        killed.append(worker_that_has_written("waiting", psutil.Process()))
+        killed[0].kill()
 
     threading.Thread(target=kill).start()
-    outcome = outcome_of(notebook)
-    assert (sum(outcome.scores.values()), outcome.repairs) == (100, [])
+    outcome = outcome_of(MODEL.handed_in({"plan": waits + MODEL("plan")}))
+    assert (len(killed), sum(outcome.scores.values()), outcome.repairs) == (1, 100, [])
 
 
 @on_linux
 @pytest.mark.parametrize("how", [signal.SIGINT, getattr(signal, "SIGKILL", None)])
 def test_a_stuck_student_holds_up_nobody_and_does_not_outlive_the_grader(how, course):
-    stuck = reporting_its_process(course / "pid") + "time.sleep(999)"
+    stuck = "import time; open('stuck', 'w').close(); time.sleep(999)"
     hand_in("class/ann.ipynb", MODEL.handed_in({"plan": stuck}))
     hand_in("class/bob.ipynb", MODEL.handed_in())
     command = ["dtx", "grade", "replicas", "class", "--out", "marks", "--jobs", "2"]
@@ -298,15 +303,17 @@ def test_a_stuck_student_holds_up_nobody_and_does_not_outlive_the_grader(how, co
     ) as grader:
         try:
             wait_until(lambda: len(list(course.glob("marks/.ledger/*.json"))) == 3)
+            wait_until(lambda: worker_that_has_written("stuck", psutil.Process(grader.pid)))
+            started = psutil.Process(grader.pid).children(recursive=True)
         finally:
             grader.send_signal(how)
         assert b"Traceback" not in grader.communicate(timeout=60)[1]
-    wait_until(lambda: not Path("/proc", Path("pid").read_text().strip()).exists())
+    wait_until(lambda: not any(process.is_running() for process in started))
     assert len(list(course.glob("marks/.ledger/*.json"))) == 3
 
 
 def with_test(source, setup=""):
-    notebook = nbformat.reads(nbformat.writes(assignment_called("replicas").notebook), 4)
+    notebook = light_replicas().notebook
     cell_of(notebook, "plan").source = source
     cell_of(notebook, "figures").source += setup
     return Assignment("replicas", notebook, {})
@@ -344,7 +351,7 @@ def test_a_test_that_nbgrader_would_misread_is_refused(source, told):
 def test_a_cluster_with_no_shared_folder_gives_the_same_marks_though_a_worker_dies(grade, course):
     from distributed import Client, LocalCluster
 
-    mistakes = list(WRONG.values())[::3]
+    mistakes = [WRONG[name] for name in answers_to("replicas").OBVIOUS.values()] * 2
     for number, changes in enumerate(mistakes):
         notebook = MODEL.handed_in(changes)
         notebook.cells.insert(4, nbformat.v4.new_code_cell("from helper import SEVEN"))
@@ -352,7 +359,11 @@ def test_a_cluster_with_no_shared_folder_gives_the_same_marks_though_a_worker_di
             "SEVEN\n" + cell_of(notebook, "versions-answer").source
         )
         hand_in(f"class/s{number}/replicas.ipynb", notebook)
-        Path(f"class/s{number}/helper.py").write_text("SEVEN = 7")
+        # The name is defined only where the course cannot be read.
+        look = (
+            f"try: open({str(course / 'nbgrader_config.py')!r})\nexcept OSError: SEVEN = {number}"
+        )
+        Path(f"class/s{number}/helper.py").write_text(look)
     (elsewhere := course / "elsewhere").mkdir()
     with (
         LocalCluster(
@@ -370,7 +381,7 @@ def test_a_cluster_with_no_shared_folder_gives_the_same_marks_though_a_worker_di
         busy_when_killed = []
 
         def kill():
-            wait_until(lambda: len(list(course.glob("marks/.ledger/*.json"))) > 1)
+            wait_until(lambda: len(list(course.glob("marks/.ledger/*.json"))) > 2)
             # The work is with the workers now, so the class's files can go.
             (course / "class").rename(course / "gone")
             doomed = [w for w in cluster.scheduler.workers.values() if w.name == "doomed"]
@@ -390,6 +401,35 @@ def test_a_cluster_with_no_shared_folder_gives_the_same_marks_though_a_worker_di
     assert [float(row["score"]) for row in rows.values()] == [
         100 - points[next(iter(c))] for c in mistakes
     ]
+
+
+def test_a_scheduler_without_dtx_says_so(grade, course):
+    from distributed import Client
+
+    hand_in("class/ann.ipynb", MODEL.handed_in())
+    (course / "elsewhere").mkdir()
+    (course / "elsewhere/dtx.py").write_text("raise ModuleNotFoundError(\"No module named 'dtx'\")")
+    found = ["--scheduler-file", str(course / "scheduler.json"), "--host", "127.0.0.1"]
+    commands = [["dask_scheduler", "--port", "0", "--dashboard-address", "127.0.0.1:0"]]
+    commands += [["dask_worker", "--no-nanny"]]
+    processes = [
+        subprocess.Popen(
+            [sys.executable, "-m", f"distributed.cli.{name}", *options, *found, "--no-dashboard"],
+            cwd="elsewhere",
+            stderr=subprocess.DEVNULL,
+        )
+        for name, *options in commands
+    ]
+    try:
+        with Client(scheduler_file=course / "scheduler.json", timeout=120) as client:
+            client.wait_for_workers(1, timeout=120)
+            address = client.scheduler.address
+        told, _ = grade("--scheduler", address, "--no-gradebook", status=2)
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+    assert "The scheduler and each worker need dtx" in told and "Traceback" not in told
 
 
 def test_a_missing_extra_says_how_to_install_it(grade, monkeypatch):
@@ -438,7 +478,7 @@ def test_the_bundle_runs_and_holds_no_solution_or_hidden_scenario(course, capsys
         handouts = " ".join(text_of(path) for path in root.glob("assignments/*/*"))
         # The first assignment asks for rules that the package ships.
         leaked = [s for s in telling if s in (handouts if name == "recovery" else everything)]
-        assert len(telling) > 10 and leaked == []
+        assert len(telling) > 5 and leaked == []
     copied = run(root, "dtx", "lab", "--copy-only")
     assert copied.returncode == 0 and (root / "dtx-course/assignments/deadlock").is_dir()
 

@@ -83,7 +83,8 @@ from dtx.grading import Marker, Rule, given
 
 ON_A_PROTOCOL = """
 from dtx.commit.presumed_abort import Coordinator, Participant
-rules = {"Restart": Rule("participant", "recover", [{"fault": [{"crash": "P1", "after": "send yes"}]}])}
+in_doubt = {"fault": [{"crash": "P1", "after": "send yes"}]}
+rules = {"Restart": Rule("participant", "recover", [in_doubt])}
 marker = Marker(CommitProtocol(Coordinator, Participant), "presumed-abort", rules, globals())
 """
 RESTART = """
@@ -117,7 +118,7 @@ class Store(Node):
 
 shop = Model({"Shop": Shop, "Store": Store}, properties=[
     always("once", lambda sites: len(sites["Store"].log) <= 1),
-    eventually("ships", lambda sites: "order" not in sites["Shop"].log or "ship" in sites["Store"].log),
+    eventually("ships", lambda s: "order" not in s["Shop"].log or "ship" in s["Store"].log),
 ])
 marker = Marker(shop, None, {"Restart": Rule("Store", "recover")}, globals())
 """

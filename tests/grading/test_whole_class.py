@@ -36,7 +36,7 @@ def kill_when(course, condition):
 @pytest.fixture(scope="module")
 def graded(tmp_path_factory):
     course = tmp_path_factory.mktemp("course")
-    expected = build(course, 200)
+    expected = build(course, 200, is_light=True)
     handed_in = (course / "class.zip").read_bytes()
     kill_when(course, lambda: len(list(course.glob("marks/.ledger/*.json"))) > 40)
     kill_when(course, lambda: len(list(course.glob("marks/feedback/*.html"))) > 20)
