@@ -1,6 +1,7 @@
 """Reading a notebook, however it was saved, and seeing what a cell defines without running it."""
 
 import ast
+import json
 import re
 import warnings
 from typing import Any
@@ -21,7 +22,7 @@ def parse_notebook(data: bytes, name: str) -> NotebookNode:
         raise DtxError(f"{name} is empty.")
     try:
         # Not nbformat.reads: it logs or refuses flaws that do not matter here, such as lost ids.
-        notebook: NotebookNode = nbformat.convert(nbformat.reader.reads(text), 4)
+        notebook: NotebookNode = nbformat.convert(nbformat.reader.reads(_with_metadata(text)), 4)
         if not all(isinstance(c.source, str) and c.cell_type for c in notebook.cells):
             raise ValueError("a cell has no text")
     except Exception as error:
@@ -30,6 +31,17 @@ def parse_notebook(data: bytes, name: str) -> NotebookNode:
             cause += f", at line {line}"
         raise DtxError(f"{name} is not a readable notebook ({cause}).") from None
     return notebook
+
+
+def _with_metadata(text: str) -> str:
+    """Some editors leave out empty metadata, or write [] for it, and nbformat fails on that."""
+    data = nbformat.reader.parse_json(text)
+    cells = data.get("cells") if isinstance(data, dict) else None
+    parts = [data, *cells] if isinstance(cells, list) else []
+    lacking = [p for p in parts if isinstance(p, dict) and not isinstance(p.get("metadata"), dict)]
+    for part in lacking:
+        part["metadata"] = {}
+    return json.dumps(data) if lacking else text
 
 
 def metadata_of(node: NotebookNode, key: str) -> dict[str, Any]:

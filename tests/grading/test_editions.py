@@ -1,6 +1,7 @@
 """A notebook is not blamed for what differs between its handout and the present one."""
 
 import copy
+import json
 
 import nbformat
 import pytest
@@ -12,6 +13,7 @@ from released import RELEASES
 from dtx.core.errors import DtxError
 from dtx.grading.assignment import Assignment
 from dtx.grading.intake.cells import plan_of
+from dtx.grading.notebook import parse_notebook
 
 each_released_notebook = pytest.mark.parametrize(
     "path",
@@ -106,3 +108,16 @@ def test_only_a_cell_that_does_nothing_but_try_out_is_skipped(source, is_run):
     notebook = Model("replicas").handed_in()
     notebook.cells.insert(3, new_code_cell(source))
     assert (source in extras(plan_of(assignment_called("replicas"), notebook))) == is_run
+
+
+@pytest.mark.parametrize("instead", [{}, {"metadata": []}, {"metadata": None}])
+def test_a_file_with_no_metadata_is_graded_with_a_note_in_plain_words(instead):
+    assignment, notebook = assignment_called("replicas"), Model("replicas").handed_in()
+    data = json.loads(nbformat.writes(notebook))
+    for part in (data, *data["cells"]):
+        del part["metadata"]
+        part.update(instead)
+    plan = plan_of(assignment, parse_notebook(json.dumps(data).encode(), "mine.ipynb"))
+    assert plan.cells == plan_of(assignment, notebook).cells
+    (note,) = plan.repairs
+    assert note.startswith("Some cells no longer say which part of the assignment they are")
