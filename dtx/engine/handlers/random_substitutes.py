@@ -133,6 +133,9 @@ def _numpy_draws(numpy: Any) -> list[Substitute]:
             return shaped(size, lambda: _choice(draws, left))
         return shaped(size, draws.order(left)[::-1].pop)
 
+    def permutation(draws: Drawer, x: Any) -> Any:
+        return numpy.array(draws.order(members(x)))
+
     functions: dict[str, Callable[..., Any]] = {
         "random": fraction,
         "rand": lambda draws, *size: fraction(draws, size or None),
@@ -140,7 +143,7 @@ def _numpy_draws(numpy: Any) -> list[Substitute]:
         "randint": randint,
         "choice": choice,
         "shuffle": _shuffle,
-        "permutation": lambda draws, x: numpy.array(draws.order(members(x))),
+        "permutation": permutation,
         "seed": _seed,
     }
     return [_substitute(numpy.random, *function) for function in functions.items()]
