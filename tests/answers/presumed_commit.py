@@ -23,34 +23,12 @@ WRONG = {
         "commit-path", TELL, "pass", 'self.log.force("commit")', f'{TELL}; self.log.force("commit")'
     ),
     "remembers-a-commit": edited("commit-path", FORGET, 'self.state = "committed"'),
-    "forces-end-too": edited("commit-path", TELL, f'{TELL}; self.log.force("end")'),
-    "forces-a-record-for-each-pair": edited(
-        "commit-path",
-        'self.log.force("collecting")',
-        'for _ in self.participants[::2]: self.log.force("collecting")',
-    ),
-    "participant-forces-commit": edited("outcome", 'write("commit")', 'force("commit")'),
-    "acknowledges-a-commit": edited(
-        "outcome", 'self.decide("commit")', f'self.decide("commit"); {ACK}'
-    ),
     "acknowledges-before-forcing": edited("outcome", 'force("abort")', 'write("abort")'),
     "obeys-a-stale-commit": edited("outcome", '== "prepared"', '!= "committed"'),
-    "acknowledges-once": edited("outcome", '!= "committed"', 'in ("working", "prepared")'),
-    "acknowledges-a-hundred-times": edited(
-        "outcome", ACK, f'self.n = getattr(self, "n", 0) + 1\n            if self.n < 100: {ACK}'
-    ),
-    "tells-its-peers-too": edited("outcome", ACK, f"for _ in self.participants[1:] or [0]: {ACK}"),
     "forgets-an-abort-at-once": edited("abort-path", 'self.state = "aborting"', FORGET),
     "forgets-at-the-first-ack": edited("abort-path", "if not self.waiting:", "if True:"),
-    "never-forgets-an-abort": edited("abort-path", FORGET, "pass"),
     "waits-for-three-at-most": edited(
         "abort-path", "set(self.participants)", "set(self.participants[:3])"
-    ),
-    "tells-everyone-again-at-each-ack": edited(
-        "abort-path",
-        "if not self.waiting:",
-        'if len(self.waiting) > 2: self.tell(self.waiting, "abort")\n'
-        "            if not self.waiting:",
     ),
     "decides-when-all-have-acknowledged": edited(
         "abort-path", 'self.decide("abort")', "pass", FORGET, f'{FORGET}; self.decide("abort")'
@@ -67,9 +45,6 @@ WRONG = {
     ),
     "restart-knows-two-participants": edited(
         "restart", "self.abort()", "self.abort(); self.waiting = set(self.participants[:2])"
-    ),
-    "restarts-in-a-state-of-its-own": edited(
-        "restart", 'self.decide("abort")', 'self.decide("abort"); self.state = "aborted"'
     ),
     "starts-the-vote-again": edited("restart", "self.abort()", "self.start()"),
     "forgets-once-a-majority-has-acknowledged": edited(
@@ -98,6 +73,35 @@ WRONG = {
     "scenario-is-harmless": written("hasty", 'return {"fault": [{"drop": "commit"}]}'),
     "leaves-out-the-aborts": written("saved", "return TERM.commits * (TERM.participants - 1)"),
     "leaves-out-collecting": written("time", "return 3 * TERM.latency + 2 * TERM.flush"),
+}
+
+# Each is safe, and every site decides. But it goes over a budget, or never forgets.
+WASTEFUL = {
+    "forces-end-too": edited("commit-path", TELL, f'{TELL}; self.log.force("end")'),
+    "forces-a-record-for-each-pair": edited(
+        "commit-path",
+        'self.log.force("collecting")',
+        'for _ in self.participants[::2]: self.log.force("collecting")',
+    ),
+    "participant-forces-commit": edited("outcome", 'write("commit")', 'force("commit")'),
+    "acknowledges-a-commit": edited(
+        "outcome", 'self.decide("commit")', f'self.decide("commit"); {ACK}'
+    ),
+    "acknowledges-once": edited("outcome", '!= "committed"', 'in ("working", "prepared")'),
+    "acknowledges-a-hundred-times": edited(
+        "outcome", ACK, f'self.n = getattr(self, "n", 0) + 1\n            if self.n < 100: {ACK}'
+    ),
+    "tells-its-peers-too": edited("outcome", ACK, f"for _ in self.participants[1:] or [0]: {ACK}"),
+    "never-forgets-an-abort": edited("abort-path", FORGET, "pass"),
+    "tells-everyone-again-at-each-ack": edited(
+        "abort-path",
+        "if not self.waiting:",
+        'if len(self.waiting) > 2: self.tell(self.waiting, "abort")\n'
+        "            if not self.waiting:",
+    ),
+    "restarts-in-a-state-of-its-own": edited(
+        "restart", 'self.decide("abort")', 'self.decide("abort"); self.state = "aborted"'
+    ),
 }
 
 OBVIOUS = {

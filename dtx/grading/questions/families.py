@@ -50,8 +50,14 @@ def fault_family(
         seed: If given, only a random sample of the runs is tried.
 
     Raises:
-        DtxError: If a kind of fault is unknown.
+        DtxError: If a kind of fault is unknown, or a setting has the wrong form.
     """
+    if isinstance(participants, int) or isinstance(votes, str):
+        raise DtxError('Give a list, as in participants=[2, 3] or votes=["no"].')
+    participants = list(participants)
+    for name, number in [("rounds", rounds), *(("participants", size) for size in participants)]:
+        if type(number) is not int or number < 1:
+            raise DtxError(f"{name} takes whole numbers above 0, not {number!r}.")
     search = [_kinds_in(fault) for fault in faults]
     common = {"search": search, "rounds": rounds, "only_safety": only_safety, "sample": seed}
     return [
@@ -73,6 +79,8 @@ def usual_sample(seed: int) -> list[dict[str, Any]]:
 
 
 def _kinds_in(fault: str) -> list[str]:
+    if not isinstance(fault, str):
+        raise DtxError(f'Give each fault as a text, such as "stop drop", not {fault!r}.')
     kinds = [kind for word in fault.split() for kind in _GROUPS.get(word, [word])]
     for kind in kinds or [fault]:
         if kind not in FAULT_KINDS:

@@ -7,6 +7,7 @@ passes every case. Each rule of such a set is right, so a wrong rule never rescu
 
 from collections.abc import Callable, Iterator, Sequence
 from itertools import combinations
+from typing import NamedTuple
 
 from dtx.core.errors import DtxError
 from dtx.engine.properties.evaluation import PredicateError
@@ -21,6 +22,12 @@ Cases = tuple[Scenarios, Checks]
 _MOST_RULES_FOR_EVERY_SET = 6
 
 
+class _FailedRun(NamedTuple):
+    steps: Sequence[object]
+    is_waste: bool
+    case: Cases
+
+
 class RuleSetVerdicts:
     """The verdict on each set of rules, remembered for as long as the answers stay the same.
 
@@ -28,8 +35,8 @@ class RuleSetVerdicts:
         assembler: Joins the student's rules with ours.
         goals: What each run has to meet.
         cases_of: Returns what a set of rules has to pass, in the order in which to try it.
-        alone_first: Whether to try the smallest sets first, which is quicker for just one rule.
-            Otherwise the largest come first, so that a right submission takes one search in all.
+        alone_first: Whether to try a rule alone first, which is quicker for just one rule.
+            Otherwise the largest sets come first, so that a right submission takes one search.
     """
 
     def __init__(
@@ -42,6 +49,8 @@ class RuleSetVerdicts:
         self._alone_first = alone_first
         self._assembler, self._goals, self._cases_of = assembler, goals, cases_of
         self._findings: dict[tuple[RuleSet, bool], Finding | None] = {}
+        self._failed_runs: list[tuple[_FailedRun, list[set[str]]]] = []
+        """Each run, with the sets that have failed in it."""
         self.failed_cases: list[Cases] = []
         """Each scenario or check that some set has failed, the latest first."""
 
@@ -65,7 +74,7 @@ class RuleSetVerdicts:
             return all(other in alone or self._is_right(other) for other in rule_set)
 
         # A rule that cannot even run alone has to be tried beside the rules that it needs.
-        for rule_set in sets if gives_half else ():
+        for rule_set in self._worth_trying(sets, allows_waste=True) if gives_half else ():
             strict = self._finding(rule_set, allows_waste=False)
             is_fair = (
                 strict and strict.is_waste and (finding.is_error or has_right_helpers(rule_set))
@@ -73,7 +82,7 @@ class RuleSetVerdicts:
             if is_fair and self._finding(rule_set, allows_waste=True) is None:
                 return finding if finding.is_waste else strict
         # A run shows this rule's fault only if the student's other rules in it are right.
-        for rule_set in filter(has_right_helpers, reversed(sets)):
+        for rule_set in filter(has_right_helpers, [*self._worth_trying(sets, False)][::-1]):
             shown = self._worst_finding(rule_set, gives_half)
             if shown and not shown.is_error:
                 return shown
@@ -84,10 +93,43 @@ class RuleSetVerdicts:
         if any(rule in rule_set for rule_set in passed):
             return True
         try:
-            sets = self._sets_with(rule)[:: -1 if self._alone_first else 1]
+            sets = self._sets_with(rule)
         except DtxError:
             return False
-        return any(not self._finding(each, allows_waste=False) for each in sets)
+        if self._alone_first and not self._finding(sets[-1], allows_waste=False):
+            return True
+        tried = self._worth_trying(sets, allows_waste=False)
+        return any(not self._finding(each, allows_waste=False) for each in tried)
+
+    def _worth_trying(self, sets: Sequence[RuleSet], allows_waste: bool) -> Iterator[RuleSet]:
+        """Yield the sets, but not those that would only repeat a run which others have failed.
+
+        If a run is the same with a student's rule and with ours, that rule makes no difference to
+        it. The last set, which is the rule alone, is always tried.
+        """
+        for rule_set in sets:
+            is_known = (rule_set, False) in self._findings
+            if is_known or rule_set == sets[-1] or not self._repeats_a_run(rule_set, allows_waste):
+                yield rule_set
+
+    def _repeats_a_run(self, rule_set: RuleSet, allows_waste: bool) -> bool:
+        return any(
+            set.intersection(*failed) <= set(rule_set) <= set.union(*failed)
+            and _is_among(run.case, self._cases_of(rule_set))
+            for run, failed in self._failed_runs
+            if not (allows_waste and run.is_waste)
+        )
+
+    def _note_the_run(self, rule_set: RuleSet, finding: Finding, case: Cases) -> None:
+        if finding.trace is None:
+            return
+        steps = [(step.action, step.effects, step.failure) for step in finding.trace.steps]
+        run = _FailedRun(steps, finding.is_waste, case)
+        for earlier, failed in self._failed_runs:
+            if earlier == run:
+                failed.append(set(rule_set))
+                return
+        self._failed_runs.append((run, [set(rule_set)]))
 
     def _sets_with(self, rule: str) -> list[RuleSet]:
         """Return the sets in which a rule may prove itself, the largest first."""
@@ -142,6 +184,7 @@ class RuleSetVerdicts:
         if finding:
             rest = [each for each in self.failed_cases if each != trials.failed]
             self.failed_cases = [trials.failed, *rest]
+            self._note_the_run(rule_set, finding, trials.failed)
         if self._assembler.borrows(rule_set, trials.code_run):
             return Finding(("This hands the work to a shipped protocol. Write the rule yourself.",))
         return finding
