@@ -2,6 +2,7 @@
 
 from dtx.grading.harnesses.join_cases import close_joins, every_join, random_joins
 from dtx.grading.harnesses.joins import PLANS, Join, Table, join_picture, join_trial
+from dtx.grading.harnesses.padded_schedules import padded_schedules
 from dtx.grading.harnesses.quorums import Voting, failures_picture, quorum_trial
 from dtx.grading.harnesses.schedules import EveryInterleaving, longer_schedules, random_schedules
 from dtx.grading.harnesses.stories import stories
@@ -12,7 +13,12 @@ from dtx.grading.harnesses.versions import (
     random_visits,
     versions_trial,
 )
-from dtx.grading.harnesses.votings import every_voting, larger_votings, random_votings
+from dtx.grading.harnesses.votings import (
+    every_voting,
+    extreme_votings,
+    larger_votings,
+    random_votings,
+)
 
 __all__ = [
     "PLANS",
@@ -26,12 +32,14 @@ __all__ = [
     "close_joins",
     "every_join",
     "every_voting",
+    "extreme_votings",
     "failures_picture",
     "join_picture",
     "join_trial",
     "larger_votings",
     "longer_histories",
     "longer_schedules",
+    "padded_schedules",
     "quorum_trial",
     "random_joins",
     "random_schedules",

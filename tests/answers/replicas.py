@@ -16,8 +16,18 @@ WRONG = {
     "writers-meet-only-readers": edited("quorum", WRITE_VOTES, "total - read_votes + 1"),
     "writers-take-a-majority": edited("quorum", WRITE_VOTES, "total // 2 + 1"),
     "half-is-enough": edited("quorum", "total // 2", "(total - 1) // 2"),
-    "rounds-half-up": edited("quorum", "total // 2", "(total + 1) // 2"),
-    "writes-all": edited("quorum", WRITE_VOTES, "total"),
+    "writes-all": edited(
+        "quorum",
+        "    chosen =",
+        '    if mode == "write":\n        return sorted(up)\n    chosen =',
+    ),
+    "never-writes": edited("quorum", WRITE_VOTES, "total + 1"),
+    "always-gives-up": written("quorum", "return None"),
+    "locks-in-the-order-of-hashes": edited("quorum", "(chosen)", "(chosen, key=hash)"),
+    "locks-in-the-order-of-all-as-a-set": edited(
+        "quorum", "sorted(chosen)", "[site for site in set(votes) if site in chosen]"
+    ),
+    "sorts-without-case": edited("quorum", "(chosen)", "(chosen, key=str.lower)"),
     "locks-the-nearest-first": edited("quorum", "sorted(chosen)", "[s for s in up if s in chosen]"),
     "locks-in-the-order-of-a-set": edited("quorum", "sorted(chosen)", "list({*sorted(chosen)})"),
     "locks-in-the-order-first-seen": {
@@ -63,14 +73,7 @@ WRONG = {
     "reads-from-the-future": edited("validate", "source > candidate.number", "False"),
     "accepts-everything": written("validate", "return True"),
     "refuses-everything": written("validate", "return False"),
-    "refuses-whoever-comes-late": written(
-        "validate",
-        """
-        if any(other.number > candidate.number for other in accepted):
-            return False
-        return backward(candidate, accepted)
-        """,
-    ),
+    "accepts-only-the-first": written("validate", "return not accepted"),
     "looks-at-the-last-eight": edited("validate", "in accepted", "in accepted[-8:]"),
     "looks-at-two-reads": edited("validate", "reader.read.items()", "[*reader.read.items()][:2]"),
     "compares-numbers-as-text": edited(
@@ -86,6 +89,9 @@ WRONG = {
     "takes-a-billion-for-infinity": edited(
         "plan", "key=cost.get", "key=lambda plan: min(cost[plan], 10**9)"
     ),
+    "always-reduces-a-large-table": edited(
+        "plan", "return min", 'return "semijoin of R" if r.rows > 100_000 else min'
+    ),
     "story-is-caught": written("backward", "return SCHEDULES[1]"),
     "lets-the-light-copies-fail": edited(
         "failures", "return heavy + (spare - 2 * heavy) * (heavy == TERM.heavy)", "return spare"
@@ -94,6 +100,24 @@ WRONG = {
 }
 
 WASTEFUL = {
+    "rounds-half-up": edited("quorum", "total // 2", "(total + 1) // 2"),
+    "writers-need-every-vote": edited("quorum", WRITE_VOTES, "total"),
+    "drops-only-one-spare": edited(
+        "quorum",
+        HEAVIEST_FIRST,
+        "sorted(up)",
+        "return sorted(chosen)",
+        "spare = [s for s in chosen if sum(map(votes.get, chosen)) - votes[s] >= needed]\n"
+        "            return sorted(set(chosen) - set(spare[:1]))",
+    ),
+    "refuses-whoever-comes-late": written(
+        "validate",
+        """
+        if any(other.number > candidate.number for other in accepted):
+            return False
+        return backward(candidate, accepted)
+        """,
+    ),
     "has-a-copy-to-spare": edited("quorum", HEAVIEST_FIRST, "up"),
     "locks-all-that-are-up": edited("quorum", "sorted(chosen)", "sorted(up)"),
     "sorts-only-four-by-votes": edited(
@@ -188,6 +212,18 @@ RIGHT = {
         "quorum", "return sorted(chosen)", "yield from sorted(chosen)\n            return"
     )
     | edited("versions", "max(", "min(", "max(replies)[0] + 1", "min(replies)[0] - 1"),
+    "keeps-a-debug-list-with-times": {
+        question: "import time\nseen = []\n"
+        + model(question).replace("):\n", "):\n    seen.append(time.time())\n", 1)
+        for question in ["quorum", "versions", "validate", "plan"]
+    },
+    "works-with-sets-and-sorts-at-the-end": edited(
+        "quorum",
+        "sorted(up,",
+        "sorted(set(up),",
+        "sorted(chosen)",
+        "sorted(set(chosen), key=lambda site: (-votes[site], site))",
+    ),
     "chooses-at-random": edited(
         "quorum",
         "    total =",

@@ -38,7 +38,7 @@ def every_join(rows: int, width: int) -> Iterator[Join]:
 
 
 def random_joins(seed: int, count: int) -> list[Join]:
-    """Return `count` seeded joins, with up to 600 rows in a table and 1 byte to 20 MB in a row."""
+    """Return `count` seeded joins, with 1 to millions of rows, and 1 byte to 20 MB in a row."""
     return [
         _join(random, random.pick("ABC"), most_keys=random.pick([5, 20, 50]))
         for random in random_sources(seed, count)
@@ -72,10 +72,11 @@ def _join(random: PortableRandom, wanted_at: str, most_keys: int) -> Join:
             first_own_key + key for key in range(own) for _ in range(random.pick(own_repeats))
         ]
 
-    scale = random.pick([10, 100, 100, 1_000, 10_000_000])
-    key_width = random.pick(range(1, random.pick([scale // 5, scale]) + 1))
-    r_width, s_width = (key_width + random.pick(range(scale + 1)) for _ in range(2))
-    return Join(rows(1_000), r_width, rows(2_000), s_width, key_width, wanted_at)
+    widest = random.pick([10, 100, 100, 1_000, 10_000_000])
+    key_width = random.pick(range(1, random.pick([widest // 5, widest]) + 1))
+    r_width, s_width = (key_width + random.pick(range(widest + 1)) for _ in range(2))
+    scale = random.pick([1, 1, 1, 1, 1, 1, 1_000, 1_000_000])
+    return Join(rows(1_000), r_width, rows(2_000), s_width, key_width, wanted_at, scale)
 
 
 def _crossings(

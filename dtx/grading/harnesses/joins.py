@@ -37,6 +37,7 @@ class Join(NamedTuple):
         s_width: The bytes in a row of S.
         key_width: The bytes in a join value.
         wanted_at: The site that wants the result: "A", "B" or "C".
+        scale: Makes the tables this many times as large, with as many times the join values.
     """
 
     r: Sequence[int]
@@ -45,6 +46,7 @@ class Join(NamedTuple):
     s_width: int
     key_width: int
     wanted_at: str
+    scale: int = 1
 
 
 class _Transfer(NamedTuple):
@@ -88,9 +90,10 @@ def described(join: Join) -> tuple[Table, Table, int]:
 
     def table(site: str, rows: Counter[int], width: int) -> Table:
         matching = sum(rows[key] for key in shared)
-        return Table(site, rows.total(), width, len(rows), join.key_width, matching)
+        size, keys = rows.total() * join.scale, len(rows) * join.scale
+        return Table(site, size, width, keys, join.key_width, matching * join.scale)
 
-    result_rows = sum(in_r[key] * in_s[key] for key in shared)
+    result_rows = join.scale * sum(in_r[key] * in_s[key] for key in shared)
     return table("A", in_r, join.r_width), table("B", in_s, join.s_width), result_rows
 
 

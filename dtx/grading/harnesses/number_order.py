@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 
 from dtx.grading.harnesses.subject import version_in_words
 
-Mistake = Literal["unsafe", "refuses without a conflict", "wasteful"]
+Mistake = Literal["unsafe", "refuses without cause", "wasteful"]
 
 
 class Footprint(NamedTuple):
@@ -49,7 +49,7 @@ def mistake_in(passes: bool, candidate: Footprint, accepted: Sequence[Footprint]
         return None
     if passes:
         return "unsafe"
-    has_conflict = any(
-        other.writes & candidate.items or candidate.writes & other.items for other in accepted
+    has_cause = any(
+        other.number > candidate.number or other.items & candidate.items for other in accepted
     )
-    return "wasteful" if has_conflict else "refuses without a conflict"
+    return "wasteful" if has_cause else "refuses without cause"

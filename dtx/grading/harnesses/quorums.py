@@ -1,18 +1,19 @@
 """A trial of locking a quorum of weighted copies."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from itertools import combinations, product
 from typing import Any, NamedTuple, NoReturn
 
 from dtx.core.errors import counted
 from dtx.engine.runs.trace import Trace
 from dtx.grading.harnesses.answer_calls import call_showing_arguments, separate_clients
-from dtx.grading.questions.attempt import Attempt, Shape
+from dtx.grading.questions.attempt import Attempt, Failed, Shape
+from dtx.grading.questions.machine_names import NameOnMachine
 from dtx.grading.questions.recording import Recording
 
 MODES = ("read", "write")
-_LONGEST_NAME = 12
+_LONGEST_NAME = 20
 
 
 class Voting(NamedTuple):
@@ -35,7 +36,8 @@ class VotingWithRequests(NamedTuple):
     voting: Voting
     requests: Sequence[QuorumRequest]
     is_isolated: bool = False
-    """Whether the answer's globals are put back after each request, which takes longer."""
+    """Whether requests come as if from different machines, which takes longer. They then share
+    neither the answer's globals nor the order of a set."""
 
 
 class _Choice(NamedTuple):
@@ -73,46 +75,61 @@ def quorum_trial(attempt: Attempt, case: Sequence[Any]) -> None:
     """Ask the answer for quorums, and compare them in pairs.
 
     For a `Voting` it asks with each set of copies up, in two orders. The answer fails if a writer
-    and another can miss each other, if two can deadlock, or if one gives up without need. It is
-    wasteful if it locks more copies than it needs.
+    and another can miss each other, if two can deadlock, if a reader gives up without need, or if
+    a writer does with every copy up and votes to spare. It is only wasteful if it locks a spare
+    copy, or if a writer gives up too soon otherwise.
     """
     asked = case if isinstance(case, VotingWithRequests) else _with_every_request(Voting(*case))
     voting, choices = asked.voting, list(_choices(attempt, asked))
-    granted = {(c.mode, *c.copies): c for c in reversed(choices) if c.copies}.values()
-    pairs = combinations(reversed(granted), 2)
+    granted: dict[tuple[str, ...], _Choice] = {}
+    for choice in choices:
+        if choice.copies:
+            granted.setdefault((choice.mode, *choice.copies), choice)
+    # Pairs with a writer come first, since what goes wrong for them is easier to see.
+    pairs = combinations(granted.values(), 2)
     for one, other in sorted(pairs, key=lambda pair: pair[0].mode == pair[1].mode == "read"):
         _require_meeting(attempt, voting, one, other)
+    if asked.is_isolated:
+        _require_one_order_on_all_machines(attempt, voting, list(granted.values()))
     for choice in choices:
         _require_right_threshold(attempt, voting, choice)
-    _note_a_spare_copy(attempt, voting, choices)
+    _note_waste(attempt, voting, choices)
 
 
 def _with_every_request(voting: Voting) -> VotingWithRequests:
     sets = subsets(sorted(voting.votes))
     ups = [*sets, *(up[::-1] for up in sets if len(up) > 1)]
-    return VotingWithRequests(voting, [QuorumRequest(*pair) for pair in product(MODES, ups)])
+    requests = [QuorumRequest(mode, up) for mode, up in product(MODES, ups)]
+    return VotingWithRequests(voting, requests, is_isolated=True)
 
 
 def _choices(attempt: Attempt, case: VotingWithRequests) -> Iterator[_Choice]:
     """Make each request. A writer with too few votes is followed by those that could miss it."""
     voting = case.voting
     client = separate_clients(attempt) if case.is_isolated else nullcontext
-    for request in case.requests:
+
+    def ask(request: QuorumRequest) -> _Choice:
         with client():
-            choice = _choose(attempt, voting, request)
+            return _choose(attempt, voting, request)
+
+    for choice in map(ask, case.requests):
         yield choice
-        if (
-            choice.mode == "write"
-            and choice.copies
-            and not is_enough(voting, "write", choice.copies)
-        ):
-            others = tuple(site for site in voting.votes if site not in choice.copies)
-            yield from (_choose(attempt, voting, QuorumRequest(mode, others)) for mode in MODES)
+        mode, _, copies = choice
+        if mode == "write" and copies and not is_enough(voting, mode, copies):
+            others = tuple(site for site in voting.votes if site not in copies)
+            yield from (ask(QuorumRequest(mode, others)) for mode in MODES)
 
 
-def _choose(attempt: Attempt, voting: Voting, request: QuorumRequest) -> _Choice:
+def _choose(
+    attempt: Attempt, voting: Voting, request: QuorumRequest, machine: int | None = None
+) -> _Choice:
     mode, up = request
-    arguments = (mode, dict(voting.votes), voting.read_votes, list(up))
+    names = {
+        site: site if machine is None else NameOnMachine(site, machine) for site in voting.votes
+    }
+    votes = {names[site]: count for site, count in voting.votes.items()}
+    # With a copy of the word, `mode is "read"` fails in a notebook as it does in another process.
+    arguments = ("".join(mode), votes, voting.read_votes, [names[site] for site in up])
     copies = call_showing_arguments(attempt, attempt.answer, arguments, _COPIES)
     choice = _Choice(mode, up, copies)
     if len(set(copies)) < len(copies) or not set(copies) <= set(up):
@@ -121,13 +138,34 @@ def _choose(attempt: Attempt, voting: Voting, request: QuorumRequest) -> _Choice
     return choice
 
 
-def _require_meeting(attempt: Attempt, voting: Voting, one: _Choice, other: _Choice) -> None:
+def _require_one_order_on_all_machines(
+    attempt: Attempt, voting: Voting, granted: Sequence[_Choice]
+) -> None:
+    """Repeat each request on two machines. Only the order of the copies is judged."""
+    client = separate_clients(attempt)
+    for number, (mode, up, _) in enumerate(c for c in granted if len(c.copies) > 1):
+        choices = []
+        for machine in (number, number + 1):
+            with client(), suppress(Failed):
+                unshown = Attempt(attempt.answers)
+                choices.append(_choose(unshown, voting, QuorumRequest(mode, up), machine))
+        if len(choices) == 2 and not _have_one_order(*choices):
+            headline = "On two machines, it takes the same copies in different orders."
+            hint = "Each machine has its own hash(), and its own order for a set. What is the same?"
+            _fail(attempt, voting, choices, f"{headline} That can deadlock.", hint)
+
+
+def _have_one_order(one: _Choice, other: _Choice) -> bool:
     shared = [site for site in one.copies if site in other.copies]
-    if not shared and "write" in (one.mode, other.mode):
+    return shared == [site for site in other.copies if site in one.copies]
+
+
+def _require_meeting(attempt: Attempt, voting: Voting, one: _Choice, other: _Choice) -> None:
+    if set(one.copies).isdisjoint(other.copies) and "write" in (one.mode, other.mode):
         headline = f"A {one.mode} and a {other.mode} go ahead at once, with no copy in common."
         hint = "Whom does a writer have to meet, and how many votes make sure of each?"
         _fail(attempt, voting, [one, other], headline, hint)
-    if shared != [site for site in other.copies if site in one.copies]:
+    if not _have_one_order(one, other):
         headline = "They take the same copies in different orders, and can deadlock on one item."
         if one.mode == other.mode == "read":
             headline += " Two writers that queue behind them would do it."
@@ -136,17 +174,30 @@ def _require_meeting(attempt: Attempt, voting: Voting, one: _Choice, other: _Cho
 
 
 def _require_right_threshold(attempt: Attempt, voting: Voting, choice: _Choice) -> None:
-    if not choice.copies and is_enough(voting, choice.mode, choice.up):
+    # A writer needs every vote if a reader needs only one, or if a majority is all of them.
+    has_votes_to_spare = voting.read_votes > 1 and sum(voting.votes.values()) > 2
+    is_easy = choice.mode == "read" or (len(choice.up) == len(voting.votes) and has_votes_to_spare)
+    if is_easy and _gives_up_too_soon(voting, choice):
         headline = f"It gives up, though the copies that are up would do for a {choice.mode}."
-        hint = "What is the least number of votes that is safe?"
-        _fail(attempt, voting, [choice], headline, hint)
+        _fail(attempt, voting, [choice], headline, "How many votes are up, and how many will do?")
     if choice.copies and choice.mode == "read" and not is_enough(voting, "read", choice.copies):
         headline = "A reader goes ahead with too few votes."
         _fail(attempt, voting, [choice], headline, "It is votes that count, and not copies.")
 
 
-def _note_a_spare_copy(attempt: Attempt, voting: Voting, choices: Sequence[_Choice]) -> None:
+def _gives_up_too_soon(voting: Voting, choice: _Choice) -> bool:
+    return not choice.copies and is_enough(voting, choice.mode, choice.up)
+
+
+def _note_waste(attempt: Attempt, voting: Voting, choices: Sequence[_Choice]) -> None:
     for choice in choices:
+        if _gives_up_too_soon(voting, choice):
+            attempt.wasteful(
+                "It gives up, though the copies that are up would do for a write.",
+                *_show(attempt, voting, [choice]),
+                "What is the least number of votes that is safe?",
+            )
+            return
         for spare in choice.copies:
             if is_enough(voting, choice.mode, [site for site in choice.copies if site != spare]):
                 attempt.wasteful(

@@ -47,8 +47,9 @@ def breaks_validation(rule: object, hint: str) -> Task:
 def validation_trial(attempt: Attempt, story: object) -> None:
     """Fail unless the answer accepts only what keeps the run the same as one in number order.
 
-    A needless refusal is wasteful. It is a failure if the candidate conflicts with nobody. The case
-    is a story, or an `EveryInterleaving`, of which the checker finds a shortest story to play.
+    A needless refusal is wasteful. It is a failure if the candidate has a higher number than all
+    the accepted, and shares no item with them. The case is a story, or an `EveryInterleaving`, of
+    which the checker finds a shortest story to play.
     """
     rule = _rule_of(attempt)
     if isinstance(story, EveryInterleaving):
@@ -58,12 +59,17 @@ def validation_trial(attempt: Attempt, story: object) -> None:
 
 def _rule_of(attempt: Attempt) -> RememberedCalls:
     def call(candidate: Footprint, accepted: Sequence[Footprint]) -> Any:
-        mine, *others = (
-            Work(w.number, dict(w.read), set(w.writes)) for w in [candidate, *accepted]
-        )
+        mine, *others = map(_as_work, [candidate, *accepted])
         return attempt.call(attempt.answer, mine, others, gives=_VERDICT)
 
     return RememberedCalls(attempt, call)
+
+
+def _as_work(footprint: Footprint) -> Work:
+    # Equal numbers are separate objects, as they are when sent to another process. Otherwise an
+    # answer that compares them with `is` would pass in a notebook, and fail when it is marked.
+    read = {item: int(str(version)) for item, version in footprint.read}
+    return Work(footprint.number, read, set(footprint.writes))
 
 
 def _worst_story(rule: RememberedCalls, bounds: EveryInterleaving) -> list[ScheduleStep]:
@@ -133,11 +139,12 @@ class _ValidatingSite:
         elif mistake == "wasteful":
             self.attempt.wasteful(
                 f"{name} is refused, though in number order everyone would read just the same.",
-                "Is it a conflict if it comes in the order that the numbers give?",
+                "Which read would get another value, if they all ran in number order?",
             )
         elif mistake:
             self.attempt.fail(
-                f"{name} is refused, though it conflicts with no accepted transaction.",
+                f"{name} is refused, though no accepted transaction has a higher number, "
+                "or uses one of its items.",
                 "Two conflict only if one writes an item that the other reads or writes.",
             )
         self.states[name] = "accepted" if passes else "refused"

@@ -6,6 +6,7 @@ the answers keep in globals is put back after each call.
 
 from collections.abc import Hashable, Sequence
 from itertools import permutations
+from string import ascii_uppercase
 from typing import Any, NamedTuple
 
 from dtx.grading.harnesses.answer_calls import (
@@ -17,7 +18,8 @@ from dtx.grading.harnesses.shortest_story import WRONG, shortest_wrong_story
 from dtx.grading.harnesses.stories import Grammar, PortableRandom, play, random_sources, require
 from dtx.grading.questions.attempt import Attempt, Failed, Shape, brief
 
-_SITES = "ABCDEFGHI"
+_SITES = ascii_uppercase
+_LARGEST_QUORUM = 12
 _READ, _WRITE = 0, 1
 """The places of the two answers in the task's `uses`."""
 
@@ -81,35 +83,38 @@ def random_visits(seed: int, count: int) -> list[list[str]]:
 
 
 def longer_histories(seed: int, count: int) -> list[list[Any]]:
-    """Return `count` seeded histories for `versions_trial`, each of 6 writes and 12 reads.
+    """Return `count` seeded histories for `versions_trial`, each with 12 reads.
 
-    They vary the number of copies (1 to 9), the sizes of the quorums, the order of the replies,
-    the values, and the version that earlier writes have reached.
+    They vary the number of copies, the sizes of the quorums (1 to 12), the order of the replies,
+    the values, and the version that earlier writes have reached. Most have 6 writes. In the others,
+    one of three copies misses 30 more.
     """
     return [_history(random) for random in random_sources(seed, count)]
 
 
 def _history(random: PortableRandom) -> list[Any]:
-    copies = random.pick([1, 2, 3, 4, 5, 5, 5, 6, 7, 7, 8, 9, 9])
+    has_a_long_outage = random.pick(range(8)) == 0
+    copies = 3 if has_a_long_outage else random.pick([*range(1, 10), 5, 7, 12, 17, 23, 23])
     # Most quorums are as small as they can be, since that leaves the most copies stale.
-    for_write = min(copies // 2 + random.pick([1, 1, 1, 1, 2, copies]), copies)
+    for_write = min(copies // 2 + random.pick([1, 1, 1, 1, 2, copies]), copies, _LARGEST_QUORUM)
     for_read = copies - for_write + 1
     # Soon after these, a version needs another digit or another byte.
     limit = random.pick([10, 10, 100, 1_000, 2**8, 2**16, 2**31, 2**32, 10**10])
-    version = random.pick([0, limit - 2, limit - 3, limit - 4])
-    values = random.pick([range(3), range(-5, 6), range(100), range(-999_999, 1_000_000)])
+    # An answer may multiply its versions. From 0, they fit in NumPy's 64 bits after 36 writes.
+    version = 0 if has_a_long_outage else random.pick([0, limit - 2, limit - 3, limit - 4])
+    values = random.pick([range(3), range(-5, 6), range(100), range(-(10**12), 10**12)])
 
     def quorum(least: int, written: Sequence[str]) -> list[str]:
         """Choose as few up-to-date copies as can be. They reply last, first, or anywhere."""
         stale_first = sorted(random.shuffled(_SITES[:copies]), key=lambda site: site in written)
-        sites = stale_first[: least + random.pick([0, 0, 0, 0, 1, 4])]
+        sites = stale_first[: min(least + random.pick([0, 0, 0, 0, 1, 4]), _LARGEST_QUORUM)]
         return random.pick([sites, sites[::-1], random.shuffled(sites)])
 
     history: list[Any] = [_InitialCopies(copies, version, random.pick(values))]
     written: list[str] = []
-    for _ in range(6):
+    for repeats in (31 if has_a_long_outage else 1, 1, 1, 1, 1, 1):
         written = quorum(for_write, written)
-        history.append(_Visit(written, random.pick(values)))
+        history += [_Visit(written, random.pick(values)) for _ in range(repeats)]
         history += [_Visit(quorum(for_read, written)) for _ in range(2)]
     return history
 

@@ -1,8 +1,4 @@
-"""Cases for `quorum_trial`: every small voting, and seeded larger ones.
-
-The names of the copies vary from case to case. An order that comes from a set depends on how the
-names' hashes collide, and among so many names some do, whatever the hash seed.
-"""
+"""Cases for `quorum_trial`: every small voting, and seeded larger ones."""
 
 from collections.abc import Iterator, Sequence
 from itertools import count as numbers_from
@@ -20,7 +16,10 @@ from dtx.grading.harnesses.quorums import (
 from dtx.grading.harnesses.stories import PortableRandom, random_sources
 
 _CITIES = "Accra Bern Cairo Delhi Hanoi Kyiv Lagos Lima Oslo Paris Perth Quito Rome Seoul Tokyo"
-_NAMES = (ascii_uppercase, [f"S{number}" for number in range(1, 25)], _CITIES.split())
+# Some of these are tied in an order that goes by only a part of a name, or by its letters.
+_ALIKE = "db DB Db bd db1 db01 db10 db-1 eu-west-replica-1 eu-west-replica-2 us-west-replica-1 7 07"
+_NAMES = (ascii_uppercase, [f"S{n}" for n in range(1, 25)], _CITIES.split(), _ALIKE.split())
+_SIZES = [4] * 16 + [5] * 12 + [6, 7, 8] * 4 + [9, 10, 12]
 # Equal votes make ties, a few heavy copies make spare ones, and large votes leave gaps in the sums.
 _VOTES = ([1], [1, 1, 2], [1, 1, 1, 2, 3, 5], [1, 1, 1, 1, 7], range(1, 10), range(1, 101))
 
@@ -55,22 +54,40 @@ def random_votings(seed: int, count: int) -> list[Voting]:
 
 
 def larger_votings(seed: int, count: int) -> list[VotingWithRequests]:
-    """Return `count` seeded votings of 4 to 9 copies, with up to 100 votes each, smallest first.
+    """Return `count` seeded votings of 4 to 12 copies, with up to 100 votes each, smallest first.
 
     Each has ten requests: for each mode, with all copies up, with some down, with just enough up,
-    and with one too few. In every tenth, the transactions share no globals.
+    and with one too few. In every fifth, the requests come as if from different machines.
     """
     cases = []
     for number, random in enumerate(random_sources(seed, count)):
         options = random.pick(_VOTES)
-        weights = [random.pick(options) for _ in range(random.pick([4, 4, 4, 5, 5, 6, 7, 8, 9]))]
+        weights = [random.pick(options) for _ in range(random.pick(_SIZES))]
         # A threshold that some copies meet exactly, or miss by one vote, shows a slip in a sum.
         some = sum(random.shuffled(weights)[: random.pick(range(len(weights) + 1))])
         read_votes = min(max(some + random.pick([0, 1]), 1), sum(weights))
         voting = Voting(_named(random, weights), read_votes)
-        requests = [QuorumRequest(mode, up) for mode in MODES for up in _ups(random, voting, mode)]
-        cases.append(VotingWithRequests(voting, requests, is_isolated=number % 10 == 0))
+        cases.append(_with_ten_requests(random, voting, is_isolated=number % 5 == 0))
     return sorted(cases, key=lambda case: len(case.voting.votes))
+
+
+def extreme_votings(seed: int) -> Iterator[VotingWithRequests]:
+    """Yield votings of 5 to 12 copies in which a reader needs one vote, a majority, or every vote.
+
+    The copies have 1 vote each, or 100 each. The requests are like those of `larger_votings`.
+    """
+    random = PortableRandom(seed)
+    for size in range(5, 13):
+        votes = random.pick([1, 100])
+        for read_votes in (1, size * votes // 2 + 1, size * votes):
+            yield _with_ten_requests(random, Voting(_named(random, [votes] * size), read_votes))
+
+
+def _with_ten_requests(
+    random: PortableRandom, voting: Voting, is_isolated: bool = False
+) -> VotingWithRequests:
+    requests = [QuorumRequest(mode, up) for mode in MODES for up in _ups(random, voting, mode)]
+    return VotingWithRequests(voting, requests, is_isolated)
 
 
 def _named(random: PortableRandom, weights: Sequence[int]) -> dict[str, int]:
