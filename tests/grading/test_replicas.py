@@ -10,7 +10,7 @@ from marking import marked
 
 from dtx.benches import replicas as bench
 from dtx.grading.harnesses.joins import bytes_shipped, described
-from dtx.grading.harnesses.number_order import Footprint, misread
+from dtx.grading.harnesses.number_order import ReadWriteSets, misread
 from dtx.grading.harnesses.schedules import shortest_wrong_schedule
 from dtx.grading.questions import tasks
 from dtx.grading.questions.machine_names import NameOnMachine
@@ -99,7 +99,9 @@ def test_close_joins_come_in_pairs_across_each_boundary():
 def inputs_in_all_stories(transactions, items, accesses):
     """What a right rule is asked in any story, found with no reduction."""
     asked, seen = set(), set()
-    waiting = [(frozenset(map(Footprint, range(1, transactions + 1))), (), frozenset(), accesses)]
+    waiting = [
+        (frozenset(map(ReadWriteSets, range(1, transactions + 1))), (), frozenset(), accesses)
+    ]
     while waiting:
         running, accepted, committed, left = state = waiting.pop()
         if state in seen:

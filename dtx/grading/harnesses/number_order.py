@@ -8,7 +8,7 @@ from dtx.grading.harnesses.subject import version_in_words
 Mistake = Literal["unsafe", "refuses without cause", "wasteful"]
 
 
-class Footprint(NamedTuple):
+class ReadWriteSets(NamedTuple):
     """What a transaction has read and written, in a form that cannot change."""
 
     number: int
@@ -21,14 +21,14 @@ class Footprint(NamedTuple):
         """All that it has read or written."""
         return self.writes.union(item for item, _ in self.read)
 
-    def after_reading(self, item: str, version: int) -> "Footprint":
-        return Footprint(self.number, (*self.read, (item, version)), self.writes)
+    def after_reading(self, item: str, version: int) -> "ReadWriteSets":
+        return ReadWriteSets(self.number, (*self.read, (item, version)), self.writes)
 
-    def after_writing(self, item: str) -> "Footprint":
-        return Footprint(self.number, self.read, self.writes | {item})
+    def after_writing(self, item: str) -> "ReadWriteSets":
+        return ReadWriteSets(self.number, self.read, self.writes | {item})
 
 
-def misread(transactions: Sequence[Footprint]) -> tuple[Footprint, str] | None:
+def misread(transactions: Sequence[ReadWriteSets]) -> tuple[ReadWriteSets, str] | None:
     """Run them one at a time. Return the first that would read something else, and how."""
     versions: dict[str, int] = {}
     for work in sorted(transactions, key=lambda work: work.number):
@@ -42,7 +42,9 @@ def misread(transactions: Sequence[Footprint]) -> tuple[Footprint, str] | None:
     return None
 
 
-def mistake_in(passes: bool, candidate: Footprint, accepted: Sequence[Footprint]) -> Mistake | None:
+def mistake_in(
+    passes: bool, candidate: ReadWriteSets, accepted: Sequence[ReadWriteSets]
+) -> Mistake | None:
     """Return what is wrong with accepting or refusing the candidate, if anything is."""
     fits = misread([*accepted, candidate]) is None
     if passes == fits:

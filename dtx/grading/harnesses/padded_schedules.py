@@ -20,7 +20,8 @@ def padded_schedules(stories: Iterable[Sequence[str]]) -> Iterator[list[Schedule
     Args:
         stories: Each is about the item x and T1 to T3, which take their turns one after another.
     """
-    for story, numbers, is_early, is_first in product(stories, _NUMBERINGS, *[(True, False)] * 2):
+    both = (True, False)
+    for story, numbers, is_early, is_first in product(stories, _NUMBERINGS, both, both):
         item = "a" if is_first else "z"
         steps: list[ScheduleStep] = []
         for name, verb, *has_item in map(str.split, story):

@@ -4,7 +4,7 @@ from collections.abc import Callable, Hashable, Iterator
 from string import ascii_lowercase
 from typing import NamedTuple
 
-from dtx.grading.harnesses.number_order import Footprint
+from dtx.grading.harnesses.number_order import ReadWriteSets
 from dtx.grading.harnesses.shortest_story import shortest_wrong_story
 from dtx.grading.harnesses.stories import PortableRandom, random_sources
 
@@ -33,15 +33,15 @@ class ScheduleStep(NamedTuple):
     item: str = ""
 
 
-class _SiteState(NamedTuple):
-    running: tuple[Footprint, ...]
-    accepted: tuple[Footprint, ...]
+class _ScheduleState(NamedTuple):
+    running: tuple[ReadWriteSets, ...]
+    accepted: tuple[ReadWriteSets, ...]
     versions: tuple[int, ...]
     """For each item, the highest number among its committed writers."""
     accesses_left: int
 
 
-Verdict = Callable[[Footprint, tuple[Footprint, ...]], Hashable]
+Verdict = Callable[[ReadWriteSets, tuple[ReadWriteSets, ...]], Hashable]
 """Given a candidate and the accepted: True if it passes, False if not, or `WRONG`."""
 
 
@@ -58,26 +58,26 @@ def shortest_wrong_schedule(
     """
     items = _ITEMS[: bounds.items]
 
-    def steps_from(state: _SiteState) -> list[tuple[ScheduleStep, Hashable]]:
+    def steps_from(state: _ScheduleState) -> list[tuple[ScheduleStep, Hashable]]:
         if writers := [work for work in state.running if work.writes]:
             return list(_steps_of(writers[0], state, items, verdict_on))
         steps = [s for work in state.running for s in _steps_of(work, state, items, verdict_on)]
         return [*steps, *_commits(state, items)]
 
-    running = tuple(map(Footprint, range(1, bounds.transactions + 1)))
-    first = _SiteState(running, (), (0,) * len(items), bounds.accesses)
+    running = tuple(map(ReadWriteSets, range(1, bounds.transactions + 1)))
+    first = _ScheduleState(running, (), (0,) * len(items), bounds.accesses)
     return shortest_wrong_story(first, steps_from)
 
 
 def _steps_of(
-    work: Footprint, state: _SiteState, items: str, verdict_on: Verdict
+    work: ReadWriteSets, state: _ScheduleState, items: str, verdict_on: Verdict
 ) -> Iterator[tuple[ScheduleStep, Hashable]]:
     running, accepted, versions, left = state
     place, touched = running.index(work), work.items
     before, after = running[:place], running[place + 1 :]
 
-    def accessing(changed: Footprint) -> _SiteState:
-        return _SiteState((*before, changed, *after), accepted, versions, left - 1)
+    def accessing(changed: ReadWriteSets) -> _ScheduleState:
+        return _ScheduleState((*before, changed, *after), accepted, versions, left - 1)
 
     for item, version in zip(items, versions, strict=True) if left else ():
         if not work.writes and item not in touched:
@@ -86,11 +86,11 @@ def _steps_of(
         if item not in work.writes:
             yield ScheduleStep(work.number, "writes", item), accessing(work.after_writing(item))
     if touched and (verdict := verdict_on(work, accepted)):
-        passed = _SiteState(before + after, (*accepted, work), versions, left)
+        passed = _ScheduleState(before + after, (*accepted, work), versions, left)
         yield ScheduleStep(work.number, "validates"), passed if verdict is True else verdict
 
 
-def _commits(state: _SiteState, items: str) -> Iterator[tuple[ScheduleStep, Hashable]]:
+def _commits(state: _ScheduleState, items: str) -> Iterator[tuple[ScheduleStep, Hashable]]:
     for work in state.accepted if state.running and state.accesses_left else ():
         versions = tuple(
             max(version, work.number) if item in work.writes else version
