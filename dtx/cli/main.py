@@ -22,6 +22,7 @@ _COMMANDS = {
     "release": "make the handouts in assignments/ from solutions/",
     "bundle": "make the zip that students are given, with no solution in it",
     "grade": "grade a folder or a learning platform's zip",
+    "mutate": "measure the tests of an assignment, by grading mutants of its right answers",
 }
 
 

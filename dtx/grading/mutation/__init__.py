@@ -1,0 +1,1 @@
+"""Mutation testing of an assignment: how many small mistakes in a right answer lose marks."""
