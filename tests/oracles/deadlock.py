@@ -1,0 +1,152 @@
+"""The questions of `deadlock`."""
+
+from collections import Counter, defaultdict, namedtuple
+from itertools import permutations
+
+Lock = namedtuple("Lock", "holders queue")
+Report = namedtuple("Report", "site number waits attempts")
+
+
+def names(chance, least, most):
+    count = chance.randint(least, chance.choice([min(4, most), most]))
+    return [f"T{number}" for number in chance.sample(range(1, max(10, most + 3)), count)]
+
+
+def shuffled(chance, things):
+    return chance.sample(things := list(things), len(things))
+
+
+def in_the_way(lock, place):
+    waiter, wanted = lock.queue[place]
+    others = [*lock.holders.items(), *lock.queue[:place]]
+    return {name for name, mode in others if name != waiter and (mode, wanted) != ("S", "S")}
+
+
+def waits_in(table):
+    return {
+        (waiter, blocker)
+        for lock in table.values()
+        for place, (waiter, _) in enumerate(lock.queue)
+        for blocker in in_the_way(lock, place)
+    }
+
+
+def reached_from(name, edges):
+    reached, size = {name}, 0
+    while size < (size := len(reached)):
+        reached |= {b for a, b in edges if a in reached}
+    return reached
+
+
+def on_cycles(edges):
+    return {a for a, b in edges if a in reached_from(b, edges)}
+
+
+class Sites:
+    """Strict two-phase locking with fair queues, at some sites."""
+
+    def __init__(self, chance, sites):
+        self.chance, self.names = chance, names(chance, 2, 7)
+        items = "xyz"[: chance.randint(1, 3)]
+        self.tables = {site: {item: Lock({}, []) for item in items} for site in sites}
+        self.locks = [lock for table in self.tables.values() for lock in table.values()]
+
+    def step(self):
+        """A transaction that does not wait asks for a lock, or commits."""
+        waiting = {name for lock in self.locks for name, _ in lock.queue}
+        if not (running := [name for name in self.names if name not in waiting]):
+            return
+        name, lock, mode = map(self.chance.choice, (running, self.locks, "SX"))
+        if self.chance.random() < 0.06:
+            self.names.remove(name)
+            self.release(name)
+        elif lock.holders.get(name) not in (mode, "X"):
+            upgrades = sum(other in lock.holders for other, _ in lock.queue)
+            lock.queue.insert(upgrades if name in lock.holders else len(lock.queue), (name, mode))
+            self.grant(lock)
+
+    def release(self, name):
+        for lock in self.locks:
+            lock.holders.pop(name, None)
+            lock.queue[:] = [request for request in lock.queue if request[0] != name]
+            self.grant(lock)
+
+    def grant(self, lock):
+        while lock.queue and not in_the_way(lock, 0):
+            lock.holders.update([lock.queue.pop(0)])
+
+    def deadlocked(self):
+        return on_cycles(set().union(*map(waits_in, self.tables.values())))
+
+
+def waits(answers, chance):
+    sites = Sites(chance, ["S1"])
+    for _ in range(chance.randint(0, 20)):
+        sites.step()
+    table = {
+        item: Lock(dict(shuffled(chance, lock.holders.items())), lock.queue)
+        for item, lock in shuffled(chance, sites.tables["S1"].items())
+        if lock.holders
+    }
+    expected, shown = waits_in(table), repr(table)
+    assert set(map(tuple, answers()["waits_at"](table))) == expected, f"other edges for {shown}"
+
+
+def graph(answers, chance):
+    sites = Sites(chance, [f"S{number + 1}" for number in range(chance.choice([1, 2, 2, 3, 9]))])
+    detector, cost = answers()["GlobalGraph"](), {name: chance.random() for name in sites.names}
+    aborts, sent, last, on_the_way = Counter(), Counter(), defaultdict(set), []
+
+    def report(site):
+        edges = waits_in(sites.tables[site])
+        news = {tuple((name, aborts[name]) for name in edge) for edge in edges}
+        if news != last[site]:
+            last[site] = news
+            sent[site] += 1
+            attempts = {name: aborts[name] + 1 for edge in sorted(edges) for name in edge}
+            on_the_way.append(Report(site, sent[site], shuffled(chance, sorted(edges)), attempts))
+
+    def deliver():
+        detector.receive(on_the_way.pop(chance.randrange(len(on_the_way))))
+        while suspects := on_cycles(set(map(tuple, detector.edges()))):
+            assert suspects <= sites.deadlocked(), f"a phantom among {sorted(suspects)}"
+            victim = min(suspects, key=cost.get)
+            aborts[victim] += 1
+            sites.release(victim)
+            detector.aborted(victim)
+
+    eagerness = chance.choice([0.1, 0.3, 0.6])
+    for _ in range(40 if chance.random() < 0.01 else chance.randint(1, 3)):
+        for _ in range(chance.randint(3, 20)):
+            sites.step()
+            if chance.random() < 0.6:
+                report(chance.choice(list(sites.tables)))
+            if on_the_way and chance.random() < eagerness:
+                deliver()
+        while True:
+            for site in sites.tables:
+                report(site)
+            if not on_the_way:
+                break
+            deliver()
+        assert not sites.deadlocked(), "a deadlock is missed"
+
+
+def victims(answers, chance):
+    nodes, density = names(chance, 1, 12 if chance.random() < 0.1 else 6), chance.uniform(0.1, 0.5)
+    edges = [edge for edge in permutations(nodes, 2) if chance.random() < density]
+    chance.shuffle(edges)
+    nodes = [name for name in nodes if any(name in edge for edge in edges)]
+    costs = chance.sample(range(chance.choice([len(nodes), 200, 10**6])), len(nodes))
+    cost = dict(zip(nodes, costs, strict=True))
+    chosen = set(answers()["victims"](list(edges), dict(cost)))
+    case = f"{sorted(chosen)} for {edges} at {cost}"
+    assert not on_cycles([e for e in edges if chosen.isdisjoint(e)]), f"a cycle is left by {case}"
+    for victim in chosen:
+        assert victim in nodes, f"{victim!r} is no transaction in {case}"
+        dearer = {name for name in nodes if cost[name] > cost[victim]} - chosen | {victim}
+        among = [edge for edge in edges if dearer.issuperset(edge)]
+        assert victim in on_cycles(among), f"{victim} is needless in {case}"
+
+
+ORACLES = {"waits-answer": waits, "graph-answer": graph, "victims-answer": victims}
