@@ -2,6 +2,7 @@
 
 from dtx.grading.harnesses.site_restart import CrashedSite as Site
 from dtx.grading.harnesses.site_restart import (
+    Histories,
     Page,
     after,
     analysis_trial,
@@ -18,6 +19,7 @@ from dtx.grading.harnesses.site_restart import (
 from dtx.grading.harnesses.site_restart import SiteRecord as Record
 
 __all__ = [
+    "Histories",
     "Page",
     "Record",
     "Site",

@@ -25,8 +25,6 @@ _PHRASES: dict[str, tuple[Style, str]] = {
     "log abort": ("abort", "LSN {lsn}: abort"),
     "log end": ("force", "LSN {lsn}: coordinator's end"),
     "flush page": ("note", "{key} = {value}, LSN {lsn}"),
-    "crash again": ("crash", "{site} crashes again, with all of that on disk"),
-    "crash with log": ("crash", "{site} crashes again, with only the log on disk"),
     "redo": ("restart", "redo repeats history"),
     "set page": ("restart", "sets {key} = {value}, LSN {lsn}"),
     "compensate": ("force", "LSN {lsn}: undo of {undoes}"),
@@ -36,10 +34,15 @@ _PHRASES: dict[str, tuple[Style, str]] = {
     "no fate": ("wrong", "nothing of {transaction}"),
     "wrong value": ("wrong", "{key} = {value}"),
     "wrong lsn": ("wrong", "{key} is ahead"),
+    "old lsn": ("wrong", "the LSN of {key} is behind"),
     "missing lock": ("wrong", "anyone can {access} {key}"),
     "needless lock": ("wrong", "{key} is locked needlessly"),
     "needless message": ("wrong", "needless {kind} to {to}"),
+    "wrong message": ("wrong", "wrong {kind} to {to}"),
     "missing message": ("wrong", "{site} waits for {transaction}"),
+    # Runs that earlier releases saved have these two.
+    "crash again": ("crash", "{site} crashes again, with all of that on disk"),
+    "crash with log": ("crash", "{site} crashes again, with only the log on disk"),
     # Locks, and a deadlock detector
     "lock": ("note", "{who} locks {item} ({mode})"),
     "wait": ("doubt", "{who} waits for {item} ({mode})"),
@@ -131,6 +134,9 @@ def _worded(verb: str, facts: Details) -> tuple[Style, str]:
         case "crash site":
             pages = ", ".join(f"{key} = {value}" for key, value in facts["pages"])
             return "crash", f"{facts['site']} crashes, with {pages} on disk"
+        case "crash restart":
+            pages = ", ".join(f"{key} = {value} (LSN {lsn})" for key, value, lsn in facts["pages"])
+            return "crash", f"{facts['site']} crashes again, with {pages or 'the log'} on disk"
         case "report":
             waits = ", ".join("→".join(edge) for edge in facts["waits"])
             return "force", f"report {facts['number']}: {waits or 'no waits'}"
