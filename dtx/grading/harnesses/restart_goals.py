@@ -94,7 +94,7 @@ class RestartGoals:
         """Those in doubt have their locks. More for them is waste, as their outcome frees it."""
         held: dict[tuple[str, str], str] = {}
         for name, key, mode in (effect[1:] for effect in effects if effect[0] == "lock"):
-            held[name, key] = max(mode, held.get((name, key), mode))  # "X" is more than "S"
+            held[name, key] = max(str(mode), held.get((name, key), ""))  # "X" is more than "S"
         needed = {
             (name, key): "X" if key in work.written else "S"
             for name, work in self._transactions.items()

@@ -8,7 +8,6 @@ from dtx.grading.harnesses.restart_crashes import redone
 from dtx.grading.harnesses.restart_goals import MissedGoal, RestartGoals, SiteEffect, check_lsns
 from dtx.grading.harnesses.site_history import Log, Page, Pages, SiteHistory, undo_record
 from dtx.grading.questions.attempt import Attempt, Failed, Shape
-from dtx.grading.questions.calls import outside_state_of
 from dtx.grading.questions.recording import Recording
 
 PARTS = ("analyse", "redo", "undo", "take_locks", "resume")
@@ -36,7 +35,6 @@ class RestartParts:
     def __init__(self, attempt: Attempt, names: Sequence[str]) -> None:
         self._attempt = attempt
         self.answers = dict(zip(names, attempt.answers, strict=True))
-        self._globals = outside_state_of(attempt.answers)
         self._known: dict[Hashable, tuple[Any, list[SiteEffect]]] = {}
 
     def call(
@@ -50,7 +48,6 @@ class RestartParts:
             arguments = (site, dict(fates)) if takes_fates else (site,)
             gives = _FATES if part == "analyse" else None
             result = self._attempt.call(self.answers[part], *arguments, gives=gives)
-            self._globals.restore()  # a crash erases memory, and the next call may follow one
             known = self._known[key] = (result, site.effects)
         return known
 

@@ -150,13 +150,19 @@ def check_restart(attempt: Attempt, parts: RestartParts, case: object) -> None:
     if error := state.run.error:
         error.finding = replace(error.finding, trace=attempt.trace())
         raise error
-    report(attempt, min(state.run.missed, key=lambda missed: missed.is_waste), state.history)
+    worst = min(state.run.missed, key=lambda missed: missed.is_waste)
+    report(attempt, worst, state.history, crashes_again=state.interrupted is not None)
 
 
-def report(attempt: Attempt, missed: MissedGoal, history: SiteHistory) -> None:
+def report(
+    attempt: Attempt, missed: MissedGoal, history: SiteHistory, crashes_again: bool = False
+) -> None:
     """End the picture with a missed goal, and fail the attempt or note the waste."""
     attempt.recording.add(YOURS, missed.verb, **missed.details)
-    lines = (missed.headline, f'The story is "{"; ".join(history.story)}".', missed.hint)
+    story = f'The story is "{"; ".join(history.story)}".' if history.story else "The log is empty."
+    if crashes_again:
+        story += f" {HERE} then crashes again during its restart."
+    lines = (missed.headline, story, missed.hint)
     if missed.is_waste:
         attempt.wasteful(*lines)
     else:
