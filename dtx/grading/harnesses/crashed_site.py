@@ -8,7 +8,7 @@ from dtx.grading.harnesses.site_history import HERE, Page, SiteRecord
 from dtx.grading.questions.calls import Recorder, without_numpy
 from dtx.grading.questions.rules import given
 
-_MOST_EFFECTS = 500
+_MOST_EFFECTS = 5_000
 
 
 @given

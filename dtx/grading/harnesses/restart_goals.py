@@ -136,16 +136,13 @@ class RestartGoals:
                 yield MissedGoal(headline, hint, "missing message", details)
 
     def _needless_lock(self, name: str, key: str, mode: str) -> MissedGoal:
-        is_waste = False
-        if self.fates.get(name) != "in doubt":
+        is_waste = self.fates.get(name) == "in doubt"
+        if is_waste:
+            headline = f"Others are kept from {key} by an {mode} lock that {name} does not need."
+            hint = "Which keys had it locked, and in which mode?"
+        else:
             headline = f"{key} stays locked for ever: {name} is not in doubt, so nothing frees it."
             hint = "Who still needs locks once undo is over?"
-        elif not any(key == record.key or key in record.reads for record in self._history.log):
-            headline = f"{name} locks {key}, which no record names. That data has to be served."
-            hint = "Which records say what a transaction had locked?"
-        else:
-            headline = f"Others are kept from {key} by an {mode} lock that {name} does not need."
-            hint, is_waste = "Which keys had it locked, and in which mode?", True
         return MissedGoal(headline, hint, "needless lock", {"key": key}, is_waste)
 
 

@@ -25,7 +25,7 @@ _HINTS = {
         "After a second crash, how can the log and a page's LSN tell what has been undone?",
     ),
 }
-_LEAVE_THE_PAGES = "Redo and undo have settled the pages. Why does this part change one?"
+_LEAVE_THE_PAGES = "Redo and undo are over. Why does this part change a page, or the log?"
 _TOGETHER = "Does each part pass its own check, and work on what your other parts leave?"
 
 
@@ -104,8 +104,13 @@ class RestartRun:
             case [part]:
                 self._right_redo()
                 self._right_undo()
+                settled = (self._log, dict(self._pages))
                 self._call(part)
-                yield from goals.check_values(self._pages, _LEAVE_THE_PAGES)
+                if (self._log, self._pages) != settled:
+                    yield from goals.check_values(self._pages, _LEAVE_THE_PAGES)
+                    yield from check_lsns(self._log, self._pages)
+                    self._right_redo()  # as the next restart would
+                    yield from goals.check_values(self._pages, _LEAVE_THE_PAGES)
                 check = goals.check_locks if part == "take_locks" else goals.check_messages
                 yield from check(self.effects)
             case _:

@@ -18,12 +18,12 @@ from dtx.grading.harnesses.restart_crashes import RestartCrash, crashes_during
 from dtx.grading.harnesses.restart_goals import MissedGoal, RestartGoals
 from dtx.grading.harnesses.restart_runs import YOURS, RestartParts, RestartRun
 from dtx.grading.harnesses.site_histories import Histories, next_histories
-from dtx.grading.harnesses.site_history import HERE, SiteHistory
+from dtx.grading.harnesses.site_history import HERE, Log, SiteHistory
 from dtx.grading.questions.attempt import Attempt
 from dtx.grading.questions.recording import Recording
 
 # The bounds of the assignment need a fraction of these. They stop an answer with no end of states.
-_MOST_STATES = 50_000
+_MOST_STATES = 20_000
 _MOST_CRASHES_OF_A_RESTART = 500
 # A long story has too many disks to try them all. It gets this many restarts, divided by the
 # number of its records.
@@ -124,6 +124,8 @@ class RestartSystem(SearchableSystem):
         if not parts.keys() & {"analyse", "redo", "undo"}:
             return []  # locks and messages would be given just the same again
         _, log, disk = state.crash
+        if _repeats_an_undo(log):
+            return []  # its log may grow with every restart, so that the states would have no end
         effects = self._run_of(state).effects
         crashes = crashes_during(effects, log, disk, self._most_crashes, "redo" not in parts)
         return [_SiteState(history, crash, state, state.goals) for crash in crashes]
@@ -167,6 +169,11 @@ def report(
         attempt.wasteful(*lines)
     else:
         attempt.fail(*lines, kind="value" if missed.verb == "wrong value" else "")
+
+
+def _repeats_an_undo(log: Log) -> bool:
+    undone = [record.undoes for record in log if record.undoes]
+    return len(set(undone)) < len(undone)
 
 
 def _drawn(state: _SiteState, recording: Recording, done: int | None = None) -> Recording:

@@ -1,19 +1,15 @@
-"""The histories on which a restart is tried: all the small ones, and seeded larger ones."""
+"""Every history of a site within small bounds, a step at a time, for the checker to search."""
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from itertools import combinations
 from typing import Any
 
 from dtx.core.errors import DtxError
 from dtx.grading.harnesses.site_history import HERE, KEYS, SiteHistory
-from dtx.grading.harnesses.stories import Impossible, PortableRandom
+from dtx.grading.harnesses.stories import Impossible
 
-MOST_RECORDS = 60
-"""In a seeded history. An answer may scan the log for each record, within the limit on lines."""
-
-_Step = tuple[Callable[..., None], *tuple[Any, ...]]
+HistoryStep = tuple[Callable[..., None], *tuple[Any, ...]]
 """A method of `SiteHistory`, and its arguments."""
 
 _KEYS_IN_ORDER_OF_USE = "xyzw"
@@ -74,7 +70,7 @@ def next_histories(history: SiteHistory, bounds: Histories) -> Iterator[SiteHist
         yield longer
 
 
-def _proposals(history: SiteHistory, bounds: Histories) -> Iterator[list[_Step]]:
+def _proposals(history: SiteHistory, bounds: Histories) -> Iterator[list[HistoryStep]]:
     if bounds.flushes:
         dirty = (key for key in KEYS if history.disk[key] != history.buffer[key])
         yield from ([(SiteHistory.flush, key)] for key in dirty)
@@ -94,7 +90,7 @@ def _proposals(history: SiteHistory, bounds: Histories) -> Iterator[list[_Step]]
         # A read leaves no record, and an earlier one would only keep other transactions waiting.
         # So every log comes about with the reads just before the vote.
         for read in reads if bounds.reads else [()]:
-            reading: list[_Step] = [(SiteHistory.read, name, key) for key in read]
+            reading: list[HistoryStep] = [(SiteHistory.read, name, key) for key in read]
             for coordinator in (*others, HERE):
                 yield [*reading, (SiteHistory.prepare, name, coordinator)]
         if bounds.reads and name not in history.transactions:
@@ -108,82 +104,3 @@ def _proposals(history: SiteHistory, bounds: Histories) -> Iterator[list[_Step]]
 
 def _subsets(items: Sequence[str]) -> list[tuple[str, ...]]:
     return [subset for size in range(len(items) + 1) for subset in combinations(items, size)]
-
-
-# How far a transaction gets before the crash. "own" is a vote for S1 as its coordinator.
-_FINISHED = (
-    "vote commit",
-    "abort undo",
-    "vote abort undo",
-    "own abort undo",
-    "own decide commit end",
-    "decide end",
-)
-_LOSERS = ("", "own", "abort", "abort some", "vote abort some", "own abort some")
-_IN_DOUBT = ("vote",)
-_UNACKNOWLEDGED = ("decide", "own decide", "own decide commit")
-_ANY = (*_FINISHED, *_LOSERS, *_IN_DOUBT * 4, *_UNACKNOWLEDGED * 2)
-
-
-def random_story(random: PortableRandom) -> list[str]:
-    """Return the steps of a seeded history.
-
-    A history first draws its character, such as "many readers, all in doubt". Steps that were each
-    drawn alike would seldom give many transactions with the same fate, or one with many locks.
-    """
-    history = SiteHistory()
-    names = random.shuffled([f"T{number}" for number in range(1, 10)])
-    names = names[: random.pick([1, 2, 3, 4, 5, 6, 7, 9, 9])]
-    finished = random.pick([0, 0, len(names) // 2, len(names) - 1])
-    endings = random.pick([_ANY, _ANY, _LOSERS, _IN_DOUBT, _IN_DOUBT, _UNACKNOWLEDGED])
-    reads_in_ten = random.pick([0, 1, 3, 6, 9])
-    plans = [
-        _plan(random, name, random.pick(_FINISHED if index < finished else endings), reads_in_ten)
-        for index, name in enumerate(names)
-    ]
-    at_once, flushes_in_ten = random.pick([1, 2, 3, 9]), random.pick([0, 1, 3, 6])
-    while plans and len(history.log) < MOST_RECORDS and len(history.story) < 2 * MOST_RECORDS:
-        plan = random.pick(plans[:at_once])
-        _try(history, plan.pop(0), random)
-        if random.pick(range(10)) < flushes_in_ten:
-            _try(history, (SiteHistory.flush, random.pick(KEYS)), random)
-        plans = [plan for plan in plans if plan]
-    return list(history.story)
-
-
-def _plan(random: PortableRandom, name: str, ending: str, reads_in_ten: int) -> list[_Step]:
-    """Return what one transaction tries to do: its reads and updates, and then its ending."""
-    accesses = 0 if ending.startswith("decide") else random.pick([1, 1, 2, 3, 4, 6, 9, 14])
-    keys = random.shuffled(KEYS)[: random.pick([1, 1, 2, 4, 4])]
-    size = random.pick([1, 5, 30, 100, 250])
-    changes = random.pick([[size], [size, -size], [-7, -3, 2, 11, 20, -100, 1000]])
-    steps: list[_Step] = [
-        (SiteHistory.read, name, random.pick(keys))
-        if random.pick(range(10)) < reads_in_ten
-        else (SiteHistory.update, name, random.pick(changes), random.pick(keys))
-        for _ in range(accesses)
-    ]
-    others = random.shuffled([f"S{number}" for number in range(2, 10)])
-    sites = tuple(sorted(others[: random.pick([0, 1, 1, 2, 3, 5, 8])])) or (HERE,)
-    steps_for: dict[str, list[_Step]] = {
-        "vote": [(SiteHistory.prepare, name, random.pick(["S2", others[0], others[0]]))],
-        "own": [(SiteHistory.prepare, name, HERE)],
-        "decide": [(SiteHistory.decide, name, sites)],
-        "commit": [(SiteHistory.commit, name)],
-        "end": [(SiteHistory.end, name)],
-        "abort": [(SiteHistory.abort, name)],
-        "undo": [(SiteHistory.undo, name)] * accesses,
-        "some": [(SiteHistory.undo, name)] * random.pick(range(accesses + 1)),
-    }
-    return steps + [step for word in ending.split() for step in steps_for[word]]
-
-
-def _try(history: SiteHistory, step: _Step, random: PortableRandom) -> None:
-    """Take a step if it can happen. A read or an update of a locked key tries one other key."""
-    method, *arguments = step
-    try:
-        method(history, *arguments)
-    except Impossible:
-        if method in (SiteHistory.read, SiteHistory.update):
-            with suppress(Impossible):
-                method(history, *arguments[:-1], random.pick(KEYS))

@@ -8,9 +8,10 @@ from dtx.grading.harnesses.crashed_site import CrashedSite
 from dtx.grading.harnesses.restart_goals import RestartGoals
 from dtx.grading.harnesses.restart_runs import PARTS, RestartParts, draw_effect
 from dtx.grading.harnesses.restart_search import check_restart, report
-from dtx.grading.harnesses.site_histories import Histories, random_story
+from dtx.grading.harnesses.seeded_histories import large_stories, random_story
+from dtx.grading.harnesses.site_histories import Histories
 from dtx.grading.harnesses.site_history import KEYS, Page, SiteHistory, SiteRecord
-from dtx.grading.harnesses.stories import random_sources, stories, story_that_breaks
+from dtx.grading.harnesses.stories import PortableRandom, random_sources, stories, story_that_breaks
 from dtx.grading.questions.attempt import Attempt
 from dtx.grading.questions.recording import Recording
 from dtx.grading.questions.tasks import Task
@@ -25,6 +26,7 @@ __all__ = [
     "breaks_restart",
     "locks_trial",
     "picture",
+    "random_large_stories",
     "random_stories",
     "redo_trial",
     "restart_trial",
@@ -60,6 +62,15 @@ def random_stories(seed: int, count: int) -> list[list[str]]:
     They have up to 9 transactions, 8 other sites and 60 records.
     """
     return [random_story(random) for random in random_sources(seed, count)]
+
+
+def random_large_stories(seed: int) -> list[list[str]]:
+    """Return three seeded stories for each way in which a transaction can end.
+
+    One has nine such transactions, and one has a single transaction with 60 updates. In the third,
+    two of them are the first and the last in a log of about 170 records.
+    """
+    return list(large_stories(PortableRandom(seed)))
 
 
 def breaks_restart(rule: object, hint: str) -> Task:
