@@ -85,6 +85,7 @@ WRONG = {
         'fates[record.transaction] == "abort"',
         'record.transaction in [t for t in fates if fates[t] == "abort"][:3]',
     ),
+    "remembers-fifty-undo-records": edited("undo", "in site.log}", "in site.log[-50:]}"),
     "stamps-the-next-record": edited("undo", "record.change, lsn)", "record.change, lsn + 1)"),
     "logs-all-and-stamps-the-last": written(
         "undo",
@@ -104,10 +105,17 @@ WRONG = {
     ),
     "locks-the-last-read": edited("locks", "in record.reads", "in record.reads[-1:]"),
     "locks-three-reads": edited("locks", "in record.reads", "in record.reads[:3]"),
-    "locks-for-four-in-doubt": edited(
-        "locks", IN_DOUBT, 'record.transaction in [t for t in fates if fates[t] == "in doubt"][:4]'
+    "locks-for-eight-in-doubt": edited(
+        "locks", IN_DOUBT, 'record.transaction in [t for t in fates if fates[t] == "in doubt"][:8]'
     ),
-    "locks-every-key": edited("locks", "in record.reads", 'in "wxyz"', '"S"', '"X"'),
+    "locks-from-the-last-150-records": edited("locks", "in site.log", "in site.log[-150:]"),
+    "overlooks-a-change-of-nothing": edited("locks", 'record.kind == "update"', "record.change"),
+    "keeps-one-read-for-each-transaction": edited(
+        "locks",
+        "in record.reads",
+        "in {record.transaction: key for key in record.reads}.values()",
+    ),
+    "logs-an-undo-while-it-locks": edited("locks", '"X")', '"X"); site.log_undo(record)'),
     "never-asks": edited("messages", 'fates[name] == "in doubt"', "False"),
     "always-asks-the-same-site": edited("messages", "record.coordinator,", '"S2",'),
     "never-resends": edited("messages", 'site.send(other, "commit", name)', "pass"),
@@ -142,6 +150,7 @@ WRONG = {
 
 WASTEFUL = {
     "locks-reads-exclusively": edited("locks", '"S"', '"X"'),
+    "locks-every-key": edited("locks", "in record.reads", 'in "wxyz"', '"S"', '"X"'),
     "locks-what-anybody-has-read": edited(
         "locks", "in record.reads", "in {key for r in site.log for key in r.reads}"
     ),
@@ -249,6 +258,34 @@ def undo(site, fates):
                 site.lock(name, key, "S")
             for key in {r.key for r in own if r.key}:
                 site.lock(name, key, "X")
+        """,
+    ),
+    "uses-numpy-and-keeps-timed-notes": written(
+        "redo",
+        """
+        import numpy as np
+
+        for key in np.array(list("wxyz")):
+            value, lsn = site.page(key)
+            if later := [r for r in site.log[lsn:] if r.key == key]:
+                site.set_page(key, value + np.sum([r.change for r in later]), later[-1].lsn)
+        """,
+    )
+    | {
+        "messages": "import time\nnotes = []\n"
+        + edited("messages", "    ended =", "    notes.append((time.time(), fates))\n    ended =")[
+            "messages"
+        ]
+    },
+    "logs-each-undo-again-and-recomputes-the-pages": written(
+        "undo",
+        """
+        for record in site.log:
+            if record.kind == "update" and fates[record.transaction] == "abort":
+                site.log_undo(record)
+        for key in {record.key for record in site.log} - {None}:
+            kept = [r for r in site.log if r.key == key and fates[r.transaction] != "abort"]
+            site.set_page(key, 100 + sum(r.change for r in kept), len(site.log))
         """,
     ),
     "scans-the-log-for-each-record": written(

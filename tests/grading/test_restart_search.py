@@ -4,20 +4,25 @@ from itertools import permutations, product
 
 import pytest
 from answers import answers_to
-from marking import marked
+from marking import marked, scores
 
 from dtx import DtxError
 from dtx.benches import site_restart as bench
 from dtx.grading import Attempt
 from dtx.grading.harnesses.restart_crashes import crashes_during
 from dtx.grading.harnesses.restart_goals import RestartGoals
-from dtx.grading.harnesses.site_histories import MOST_RECORDS, next_histories
+from dtx.grading.harnesses.site_histories import next_histories
 from dtx.grading.harnesses.site_history import Page, SiteHistory, undo_record
 from dtx.grading.questions.attempt import Failed
 from dtx.grading.questions.cases import worst_finding
 
 ANSWERS = answers_to("site-restart")
-TASKS = {"analysis": "analyse", "locks": "take_locks", "messages": "resume"}
+TASKS = {
+    "analysis": "analyse",
+    "locks": "take_locks",
+    "messages": "resume",
+    "shortcut": "shortcut_story",
+}
 
 
 def reachable(successors, key):
@@ -129,11 +134,13 @@ def test_an_answer_is_asked_once_for_each_input():
 
 
 def test_the_seeded_stories_reach_the_sizes_that_the_handout_states():
-    histories = [SiteHistory().play("\n".join(story)) for story in bench.random_stories(0, 200)]
+    stories = bench.random_stories(0, 200) + bench.random_large_stories(0)
+    histories = [SiteHistory().play("\n".join(story)) for story in stories]
     fates = [list(RestartGoals(history).fates.values()) for history in histories]
     records = [record for history in histories for record in history.log]
-    assert max(len(history.log) for history in histories) == MOST_RECORDS
-    assert all(max(each.count(f) for each in fates) >= 6 for f in ("commit", "abort", "in doubt"))
+    assert 160 < max(len(history.log) for history in histories) <= 200
+    assert all(max(each.count(f) for each in fates) == 9 for f in ("commit", "abort", "in doubt"))
+    assert {0, -100, 999_999} <= {record.change for record in records if record.kind == "update"}
     assert max(len(record.reads) for record in records) == 4
     assert max(len(record.participants) for record in records) == 9
 
@@ -186,3 +193,30 @@ def test_the_practice_answers_are_what_the_model_restart_gives():
 def test_bounds_that_no_story_can_have_are_refused(bounds):
     with pytest.raises(DtxError, match="whole number from 1"):
         bench.Histories(**bounds)
+
+
+@pytest.mark.parametrize("answer", [*ANSWERS.OBVIOUS.values()])
+def test_the_most_obvious_wrong_answer_fails_a_visible_story(answer):
+    (question,) = changes = ANSWERS.WRONG[answer]
+    tasks = marked("site-restart", changes, [])[1]["tasks"]
+    name = TASKS.get(question, question)
+    assert not tasks._examine(name, tasks._tasks[name].cases).is_waste
+
+
+@pytest.mark.parametrize("answer", ANSWERS.WASTEFUL)
+def test_a_wasteful_answer_earns_half_of_its_question_and_of_the_whole(answer):
+    (question,) = changes = ANSWERS.WASTEFUL[answer]
+    half = {"locks": 5, "messages": 7.5}[question]
+    earned = scores("site-restart", changes, [question, "whole-restart"])
+    assert earned == {question: half, "whole-restart": 5}
+
+
+def test_a_student_can_find_each_mistake_with_the_generated_cases():
+    cases, missed = marked("site-restart", questions=[])[1]["generated"](0), []
+    for answer, changes in (ANSWERS.WRONG | ANSWERS.WASTEFUL).items():
+        (question,) = changes
+        if question in ANSWERS.WHOLE:
+            tasks = marked("site-restart", changes, [])[1]["tasks"]
+            if not tasks._examine(TASKS.get(question, question), cases):
+                missed.append(answer)
+    assert missed == []
