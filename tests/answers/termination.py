@@ -171,8 +171,8 @@ WRONG = {
 WASTEFUL = {
     "acknowledges-no-more-after-a-timeout": edited(
         "peer-timeout",
-        'elif self.state == "prepared":',
-        'elif self.state == "committed": self.state = "done"\n        elif self.state == "prepared":',
+        "elif",
+        'elif self.state == "committed": self.state = "done"\n        elif',
     ),
 }
 
@@ -203,7 +203,11 @@ RIGHT = {
     "shares-a-helper-and-reads-the-last-record": written(
         "steps",
         """
+        def __init__(self):
+            self.last_urged_by = {}
+
         def take(self, message, step, state):
+            self.last_urged_by[step] = "C" if message.sender == "C" else "a participant"
             if self.state in ("uncertain", state):
                 if step not in self.log:
                     self.log.force(step)
