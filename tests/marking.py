@@ -1,6 +1,7 @@
 """Runs an assignment's real tests on some answers, without the cost of a process."""
 
 import ast
+import linecache
 from functools import cache
 from typing import NamedTuple
 from unittest import mock
@@ -26,6 +27,7 @@ def assignment_called(name):
 
 def last_value(source, filename, scope):
     """Run a cell, and return what it ends in, as a kernel would show it."""
+    linecache.cache[filename] = (len(source), None, source.splitlines(True), filename)
     *body, last = ast.parse(source).body or ast.parse("pass").body
     if not isinstance(last, ast.Expr):
         return exec(compile(source, filename, "exec"), scope)
