@@ -1,28 +1,30 @@
 """What the handout of `deadlock` imports."""
 
-from dtx.grading.harnesses.deadlock import (
-    COSTS,
-    Lock,
-    Report,
+from dtx.grading.harnesses.deadlock_detector import (
     breaks_detector,
     detector_trial,
     graph_trial,
     picture,
-    random_graphs,
-    random_stories,
-    stories,
-    table_after,
-    table_trial,
-    victims_trial,
 )
+from dtx.grading.harnesses.deadlock_graphs import every_graph, random_graphs
+from dtx.grading.harnesses.deadlock_stories import long_stories, random_stories
+from dtx.grading.harnesses.deadlock_tables import every_table, table_after, table_trial
+from dtx.grading.harnesses.deadlock_victims import victims_trial
+from dtx.grading.harnesses.detector_search import EveryRun
+from dtx.grading.harnesses.stories import stories
+from dtx.grading.harnesses.waiting_sites import COSTS, Lock, Report
 
 __all__ = [
     "COSTS",
+    "EveryRun",
     "Lock",
     "Report",
     "breaks_detector",
     "detector_trial",
+    "every_graph",
+    "every_table",
     "graph_trial",
+    "long_stories",
     "picture",
     "random_graphs",
     "random_stories",

@@ -1,14 +1,17 @@
 """Sites under strict two-phase locking, whose reports reach the detector late and in any order."""
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
-from dtx.grading.harnesses.stories import Grammar, PortableRandom, play, require
-from dtx.grading.questions.attempt import Attempt
+from dtx.grading.harnesses.stories import Grammar, play, require
+from dtx.grading.questions.attempt import Attempt, Shape
 from dtx.locking.manager import LockManager
 
 DETECTOR = "Detector"
+COSTS = {"T1": 7, "T2": 3, "T3": 10, "T4": 6, "T5": 2, "T6": 9, "T7": 5, "T8": 1, "T9": 12}
+VERBS = {"S": "reads", "X": "writes"}
+"""How a story asks for a lock in each mode."""
 Edge = tuple[str, str]
 
 
@@ -29,6 +32,34 @@ class Report(NamedTuple):
     attempts: dict[str, int]
 
 
+def _read_edges(pairs: Any) -> list[Edge]:
+    edges = {(waiter, blocker) for waiter, blocker in pairs}
+    if not all(name in COSTS for edge in edges for name in edge):
+        raise ValueError
+    return sorted(edges)
+
+
+EDGES = Shape('pairs of a waiter and its blocker, as in {("T2", "T1")}', _read_edges)
+
+
+def deadlocked(edges: Iterable[Edge]) -> set[str]:
+    """Return the transactions that are on a cycle of these edges."""
+    reached: dict[str, set[str]] = defaultdict(set)
+    for waiter, blocker in edges:
+        reached[waiter].add(blocker)
+    # Warshall's transitive closure. On graphs this small it is many times faster than networkx.
+    for middle, beyond in reached.items():
+        for names in reached.values():
+            if middle in names:
+                names |= beyond
+    return {name for name, names in reached.items() if name in names}
+
+
+def cheapest_on_a_cycle(edges: Iterable[Edge]) -> list[str]:
+    """Return the one victim that is aborted when a graph is tried alone, or nobody."""
+    return sorted(deadlocked(edges), key=COSTS.__getitem__)[:1]
+
+
 class WaitingSites:
     """Plays a story on the sites' lock managers, and passes each report on when it arrives."""
 
@@ -39,9 +70,11 @@ class WaitingSites:
         self.managers: dict[str, LockManager] = defaultdict(LockManager)
         self.attempts: dict[str, int] = {}
         self.committed: set[str] = set()
-        self.waits_at: Callable[[str], list[Edge]] = lambda site: self.managers[site].waits_for()
+        self.before_report: Callable[[str], None] = lambda site: None
+        self.in_flight: dict[tuple[str, int], tuple[Report, int]] = {}
+        """Each report that is on its way and its message's number, by its site and number."""
         self._last: dict[str, Report] = {}
-        self._in_flight: dict[tuple[str, int], tuple[Report, int]] = {}
+        self._items: dict[str, list[str]] = defaultdict(list)
 
     def play(self, story: object) -> None:
         grammar: Grammar = {
@@ -57,20 +90,21 @@ class WaitingSites:
         """Every site with news reports it, and all reports arrive, the newest first."""
         while True:
             for site in sorted(self.managers):
-                if self._has_news(site):
+                if self.has_news(site):
                     self._report(site)
-            if not self._in_flight:
+            if not self.in_flight:
                 return
-            site, number = next(reversed(self._in_flight))
+            site, number = next(reversed(self.in_flight))
             self._deliver(number, site)
 
     def true_waits(self) -> list[Edge]:
         return [edge for manager in self.managers.values() for edge in manager.waits_for()]
 
     def table(self, site: str) -> dict[str, Lock]:
+        """Return a site's locks. Items and holders are in the order of their first mention."""
         manager, table = self.managers[site], {}
-        for item, _, _ in manager.table():
-            held = {name: manager.held_by(name).get(item) for name in sorted(self.attempts)}
+        for item in filter(manager.is_locked, dict.fromkeys(self._items[site])):
+            held = {name: manager.held_by(name).get(item) for name in self.attempts}
             holders = {name: mode for name, mode in held.items() if mode}
             queue = [request for request in manager.waiting.values() if request.item == item]
             queue.sort(key=lambda request: (request.transaction not in holders, request.ticket))
@@ -88,6 +122,7 @@ class WaitingSites:
     def _request(self, name: str, item: str, site: str, mode: str) -> None:
         self._require_running(name)
         self.attempts.setdefault(name, 1)
+        self._items[site].append(item)
         is_granted = self.managers[site].request(name, item, mode)
         self._record(site, "lock" if is_granted else "wait", name, item=item, mode=mode)
 
@@ -110,40 +145,32 @@ class WaitingSites:
         require(all(name not in m.waiting for m in self.managers.values()), f"{name} is waiting")
 
     def _news(self, site: str) -> Report:
-        waits = sorted(self.waits_at(site))
+        waits = sorted(self.managers[site].waits_for())
         attempts = {name: self.attempts[name] for edge in waits for name in edge}
         return Report(
             site, self._last[site].number + 1 if site in self._last else 1, waits, attempts
         )
 
-    def _has_news(self, site: str) -> bool:
+    def has_news(self, site: str) -> bool:
         return self._news(site)[2:] != (self._last[site][2:] if site in self._last else ([], {}))
 
     def _report(self, site: str) -> None:
-        require(self._has_news(site), f"the waits at {site} have not changed")
+        require(self.has_news(site), f"the waits at {site} have not changed")
+        self.before_report(site)
         report = self._last[site] = self._news(site)
         step = self.recording.add(site, "report", number=report.number, waits=report.waits)
         message = self.recording.send(step, DETECTOR, f"report {report.number}")
-        self._in_flight[site, report.number] = (report, message)
+        self.in_flight[site, report.number] = (report, message)
 
     def _deliver(self, number: int, site: str) -> None:
-        require((site, number) in self._in_flight, "no such report is on its way")
-        report, message = self._in_flight.pop((site, number))
+        require((site, number) in self.in_flight, "no such report is on its way")
+        report, message = self.in_flight.pop((site, number))
         self.recording.add(DETECTOR, "get report", receives=message, number=number, site=site)
-        self.on_report(report._replace(waits=list(report.waits), attempts=dict(report.attempts)))
+        self.on_report(report)
 
 
-def random_story(random: PortableRandom, sites: int, tries: int) -> list[str]:
-    """Return steps that are picked at random, among so few transactions that they meet again."""
-    story, names = [], range(1, 5 if sites == 1 else random.pick([3, 4, 4, 5]))
-    for _ in range(tries):
-        name, site = f"T{random.pick(names)}", f"S{random.pick(range(1, sites + 1))}"
-        proposals = [
-            *[f"{name} writes {random.pick('xxy')} at {site}"] * 5,
-            *[f"{name} reads {random.pick('xxy')} at {site}"] * (6 if sites == 1 else 2),
-            f"{name} commits",
-            *[f"{site} reports", f"report {random.pick(range(1, 5))} of {site} arrives"]
-            * (0 if sites == 1 else 5),
-        ]
-        story.append(random.pick(proposals))
-    return story
+def played(attempt: Attempt, story: object) -> WaitingSites:
+    """Return the sites after a story in which no detector aborts anybody."""
+    sites = WaitingSites(attempt, lambda report: None)
+    sites.play(story)
+    return sites

@@ -1,0 +1,104 @@
+"""Waits-for graphs for `victims_trial`, as stories.
+
+A graph is first made of numbers, from 0 for the cheapest transaction. The names, the costs and the
+order of the steps are then drawn at random, so that only `cost` tells who is cheaper.
+"""
+
+from collections.abc import Iterator, Sequence
+from itertools import combinations, pairwise, permutations
+
+from dtx.grading.harnesses.stories import PortableRandom, random_sources
+from dtx.grading.harnesses.waiting_sites import deadlocked
+
+_Graph = Sequence[tuple[int, int]]
+
+# Some numbers are in another order as text, and some names are the start of others.
+_NAMES = [f"T{number}" for number in (*range(1, 14), 20, 21, 99)]
+_POSSIBLE_COSTS = (
+    range(16),
+    range(1, 40),
+    range(90, 110),
+    [digit * 10**power for power in range(6) for digit in (1, 2, 9)],
+)
+
+
+def every_graph(
+    seed: int, transactions: int, most_waits: int | None = None, all_deadlocked: bool = False
+) -> Iterator[list[str]]:
+    """Yield a story for each graph of up to so many transactions, under each order of costs.
+
+    Args:
+        seed: It picks the names, the costs and the order of the edges.
+        transactions: How many there may be.
+        most_waits: How many edges there may be. The default is no limit.
+        all_deadlocked: Whether to take only graphs with so many transactions, all on cycles.
+    """
+    random, pairs = PortableRandom(seed), list(permutations(range(transactions), 2))
+    for size in range((len(pairs) if most_waits is None else most_waits) + 1):
+        for graph in combinations(pairs, size):
+            on_cycles = deadlocked((str(waiter), str(blocker)) for waiter, blocker in graph)
+            if not all_deadlocked or len(on_cycles) == transactions:
+                yield _story_of(graph, transactions, random)
+
+
+def random_graphs(seed: int, count: int) -> list[list[str]]:
+    """Return `count` seeded stories that each describe a waits-for graph, for `victims_trial`.
+
+    They have 4 to 12 transactions. Edges at random, cycles that are joined in some way, a long
+    cycle, and pairs that wait for each other take turns.
+    """
+    kinds, stories = (_any_edges, _joined_cycles, _long_cycle, _mutual_waits, _joined_cycles), []
+    for number, random in enumerate(random_sources(seed, count)):
+        size = random.pick([4, 5, 5, 5, 6, 6, 6, 6, 7, 7, 8, 9, 12])
+        graph = kinds[number % len(kinds)](random.shuffled(range(size)), random)
+        stories.append(_story_of(list(dict.fromkeys(graph)), size, random))
+    return stories
+
+
+def _any_edges(nodes: list[int], random: PortableRandom) -> _Graph:
+    pairs = random.shuffled(list(permutations(nodes, 2)))
+    return pairs[: random.pick(range(len(nodes), min(3 * len(nodes), 20)))]
+
+
+def _joined_cycles(nodes: list[int], random: PortableRandom) -> _Graph:
+    """Each cycle shares one or two transactions with earlier ones, or is linked by a path."""
+    used = random.pick([2, 3])
+    graph = _cycle(nodes[:used])
+    while used < len(nodes):
+        new, old = nodes[used : used + random.pick([1, 2, 3])], random.shuffled(nodes[:used])
+        used += len(new)
+        path = [(old[0], new[0]), *pairwise(new), *_cycle(new[1:])]
+        backwards = [(blocker, waiter) for waiter, blocker in path]
+        graph += random.pick([_cycle([old[0], *new]), _cycle([*old[:2], *new]), path, backwards])
+    return graph
+
+
+def _long_cycle(nodes: list[int], random: PortableRandom) -> _Graph:
+    chords = random.shuffled(list(permutations(nodes, 2)))[: random.pick([0, 0, 1, 2, 3])]
+    return _cycle(nodes) + chords
+
+
+def _mutual_waits(nodes: list[int], random: PortableRandom) -> _Graph:
+    """A chain, a star, a tree, separate pairs, or up to five that all wait for each other."""
+    pairs = random.pick(
+        [
+            list(pairwise(nodes)),
+            [(nodes[0], node) for node in nodes[1:]],
+            [(random.pick(nodes[:at]), nodes[at]) for at in range(1, len(nodes))],
+            list(zip(nodes[::2], nodes[1::2], strict=False)),
+            list(combinations(nodes[:5], 2)),
+        ]
+    )
+    return [edge for pair in pairs for edge in _cycle(pair)]
+
+
+def _cycle(nodes: Sequence[int]) -> list[tuple[int, int]]:
+    return list(pairwise([*nodes, nodes[0]])) if len(nodes) > 1 else []
+
+
+def _story_of(graph: _Graph, size: int, random: PortableRandom) -> list[str]:
+    names = random.shuffled(_NAMES)
+    costs = sorted(random.shuffled(random.pick(_POSSIBLE_COSTS))[:size])
+    waits = [f"{names[waiter]} waits for {names[blocker]}" for waiter, blocker in graph]
+    priced = [f"{names[node]} costs {cost}" for node, cost in enumerate(costs)]
+    return random.shuffled(priced) + random.shuffled(waits)
