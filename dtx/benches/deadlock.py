@@ -6,11 +6,12 @@ from dtx.grading.harnesses.deadlock_detector import (
     graph_trial,
     picture,
 )
-from dtx.grading.harnesses.deadlock_graphs import every_graph, random_graphs
+from dtx.grading.harnesses.deadlock_graphs import every_graph, large_graphs, random_graphs
 from dtx.grading.harnesses.deadlock_stories import long_stories, random_stories
 from dtx.grading.harnesses.deadlock_tables import every_table, table_after, table_trial
 from dtx.grading.harnesses.deadlock_victims import victims_trial
 from dtx.grading.harnesses.detector_search import EveryRun
+from dtx.grading.harnesses.many_deadlocks import ManyDeadlocks
 from dtx.grading.harnesses.stories import stories
 from dtx.grading.harnesses.waiting_sites import COSTS, Lock, Report
 
@@ -18,12 +19,14 @@ __all__ = [
     "COSTS",
     "EveryRun",
     "Lock",
+    "ManyDeadlocks",
     "Report",
     "breaks_detector",
     "detector_trial",
     "every_graph",
     "every_table",
     "graph_trial",
+    "large_graphs",
     "long_stories",
     "picture",
     "random_graphs",

@@ -4,13 +4,14 @@ A graph is first made of numbers, from 0 for the cheapest transaction. The names
 order of the steps are then drawn at random, so that only `cost` tells who is cheaper.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import combinations, pairwise, permutations
 
 from dtx.grading.harnesses.stories import PortableRandom, random_sources
 from dtx.grading.harnesses.waiting_sites import deadlocked
 
 _Graph = Sequence[tuple[int, int]]
+_Kind = Callable[[list[int], PortableRandom], _Graph]
 
 # Some numbers are in another order as text, and some names are the start of others.
 _NAMES = [f"T{number}" for number in (*range(1, 14), 20, 21, 99)]
@@ -44,15 +45,38 @@ def every_graph(
 def random_graphs(seed: int, count: int) -> list[list[str]]:
     """Return `count` seeded stories that each describe a waits-for graph, for `victims_trial`.
 
-    They have 4 to 12 transactions. Edges at random, cycles that are joined in some way, a long
+    They have 4 to 7 transactions. Edges at random, cycles that are joined in some way, a long
     cycle, and pairs that wait for each other take turns.
     """
-    kinds, stories = (_any_edges, _joined_cycles, _long_cycle, _mutual_waits, _joined_cycles), []
-    for number, random in enumerate(random_sources(seed, count)):
-        size = random.pick([4, 5, 5, 5, 6, 6, 6, 6, 7, 7, 8, 9, 12])
-        graph = kinds[number % len(kinds)](random.shuffled(range(size)), random)
-        stories.append(_story_of(list(dict.fromkeys(graph)), size, random))
-    return stories
+    kinds = (_any_edges, _joined_cycles, _long_cycle, _mutual_waits, _joined_cycles)
+    return [
+        _made(kinds[number % len(kinds)], random.pick([4, 5, 5, 5, 6, 6, 6, 7, 7]), random)
+        for number, random in enumerate(random_sources(seed, count))
+    ]
+
+
+def large_graphs(seed: int) -> list[list[str]]:
+    """Return seeded stories of graphs with 8 to 12 transactions, and up to 22 edges.
+
+    They are few, because an answer that tries every set of victims is slow on them.
+    """
+    random = PortableRandom(seed)
+    star = [edge for node in range(11) for edge in _cycle([node, 11])]  # with 11 victims
+    sizes: dict[_Kind, list[int]] = {
+        _any_edges: [8, 9],
+        _joined_cycles: [8, 9, 10],
+        _mutual_waits: [8, 10],
+    }
+    return [
+        *(_made(kind, size, random) for kind in sizes for size in sizes[kind]),
+        _story_of(_cycle(random.shuffled(range(12))), 12, random),
+        _story_of(star, 12, random),
+    ]
+
+
+def _made(kind: _Kind, size: int, random: PortableRandom) -> list[str]:
+    graph = kind(random.shuffled(range(size)), random)
+    return _story_of(list(dict.fromkeys(graph)), size, random)
 
 
 def _any_edges(nodes: list[int], random: PortableRandom) -> _Graph:

@@ -13,14 +13,13 @@ from dtx.grading.harnesses.deadlock_tables import random_tables
 from dtx.grading.harnesses.stories import MOST_STEPS, PortableRandom, random_sources
 from dtx.grading.harnesses.waiting_sites import (
     COSTS,
+    SITES,
     Edge,
     Report,
     WaitingSites,
     cheapest_on_a_cycle,
 )
 from dtx.grading.questions.attempt import Attempt
-
-_SITES = [f"S{number}" for number in range(1, 10)]
 
 
 class _StoryInProgress:
@@ -49,10 +48,6 @@ class _StoryInProgress:
             self.report(site)
             self.deliver(list(self.sites.in_flight)[-1:])
 
-    def running(self, names: Sequence[str]) -> list[str]:
-        waiters = {waiter for waiter, _ in self.sites.true_waits()}
-        return [name for name in names if name not in waiters | self.sites.committed]
-
     def _end_deadlocks(self, report: Report) -> None:
         self._reported |= {(e, report.attempts[e[0]], report.attempts[e[1]]) for e in report.waits}
         attempts = self.sites.attempts
@@ -69,7 +64,7 @@ def random_stories(seed: int, count: int, sites: int) -> list[list[str]]:
     if sites == 1:
         return list(random_tables(seed, count))
     return [
-        _made(random, lambda story: _contention(story, _SITES[:sites]))
+        _made(random, lambda story: _contention(story, SITES[:sites]))
         for random in random_sources(seed, count)
     ]
 
@@ -77,10 +72,10 @@ def random_stories(seed: int, count: int, sites: int) -> list[list[str]]:
 def long_stories(seed: int, count: int) -> Iterator[list[str]]:
     """Yield `count` seeded stories that each go far in one direction. Four kinds take turns.
 
-    They have a cycle through up to 9 transactions and 9 sites; a waiter with up to 8 blockers; a
-    victim that is aborted 11 times or more; and a wait that outlasts 20 other reports or more.
+    They have a cycle through up to 9 transactions and 9 sites; a waiter with 8 blockers; a blocker
+    with 8 waiters; and a victim that is aborted 11 times or more.
     """
-    kinds = (_long_cycle, _many_blockers, _many_attempts, _old_wait)
+    kinds = (_long_cycle, _many_blockers, _many_waiters, _many_attempts)
     for number, random in enumerate(random_sources(seed, count)):
         yield _made(random, kinds[number % len(kinds)])
 
@@ -99,7 +94,7 @@ def _contention(story: _StoryInProgress, sites: Sequence[str]) -> None:
     verbs = random.pick([["writes"], ["writes", "reads"], ["writes", "reads"]])
     kinds = ["request"] * 8 + ["report"] * 4 + ["arrival"] * random.pick([2, 4]) + ["commit"]
     for _ in range(random.pick(range(30, 70))):
-        kind, running = random.pick(kinds), story.running(names)
+        kind, running = random.pick(kinds), story.sites.running(names)
         news = list(filter(story.sites.has_news, sites))
         if kind == "request" and running:
             name, verb, item = map(random.pick, (running, verbs, items))
@@ -115,7 +110,7 @@ def _contention(story: _StoryInProgress, sites: Sequence[str]) -> None:
 def _long_cycle(story: _StoryInProgress) -> None:
     random = story.random
     names = random.shuffled(list(COSTS))[: random.pick([5, 7, 9, 9, 9])]
-    sites = random.shuffled(_SITES)[: random.pick([1, 4, 9, 9])]
+    sites = random.shuffled(SITES)[: random.pick([1, 4, 9, 9])]
     places = {name: (ascii_lowercase[at], sites[at % len(sites)]) for at, name in enumerate(names)}
     story.add(*(f"{name} writes {item} at {site}" for name, (item, site) in places.items()))
     for waiter, blocker in random.shuffled(list(pairwise([*names, names[0]]))):
@@ -126,16 +121,19 @@ def _long_cycle(story: _StoryInProgress) -> None:
 
 
 def _many_blockers(story: _StoryInProgress) -> None:
-    """A writer waits for many readers. Some of them then wait for it, one after another."""
-    random = story.random
-    writer, *readers = random.shuffled(list(COSTS))[: random.pick([4, 6, 9, 9])]
-    here, there = random.shuffled(_SITES)[:2]
-    story.add(*(f"{reader} reads x at {here}" for reader in readers))
-    for reader in random.shuffled(readers):
-        story.add(f"{writer} writes y at {there}", f"{writer} writes x at {here}")
-        story.report_at_once(here)
-        story.add(f"{reader} reads y at {there}")
-        story.report_at_once(there)
+    """A writer waits for eight readers."""
+    *readers, writer = story.random.shuffled(list(COSTS))
+    site = story.random.pick(SITES)
+    story.add(*(f"{reader} reads x at {site}" for reader in readers))
+    story.add(f"{writer} writes x at {site}")
+
+
+def _many_waiters(story: _StoryInProgress) -> None:
+    """Eight readers wait for a writer."""
+    writer, *readers = story.random.shuffled(list(COSTS))
+    site = story.random.pick(SITES)
+    story.add(f"{writer} writes x at {site}")
+    story.add(*(f"{reader} reads x at {site}" for reader in readers))
 
 
 def _many_attempts(story: _StoryInProgress) -> None:
@@ -143,7 +141,7 @@ def _many_attempts(story: _StoryInProgress) -> None:
     random = story.random
     *others, victim, survivor = random.shuffled(list(COSTS))
     victim, survivor = sorted([victim, survivor], key=COSTS.__getitem__)
-    here, *elsewhere = random.shuffled(_SITES)[:3]
+    here, *elsewhere = random.shuffled(SITES)[:3]
     story.add(f"{survivor} writes a at {here}")
     for item in ascii_lowercase[1 : random.pick([12, 13, 14])]:
         there = random.pick([here, *elsewhere])
@@ -156,33 +154,3 @@ def _many_attempts(story: _StoryInProgress) -> None:
     story.deliver(random.shuffled(list(story.sites.in_flight)))
     story.add(f"{others[0]} writes z at {here}", f"{survivor} writes z at {here}")
     story.add(f"{others[0]} writes a at {here}")
-
-
-def _old_wait(story: _StoryInProgress) -> None:
-    """Half of a deadlock is reported at the start, and the other half at the end.
-
-    Between them, other transactions deadlock at another site. One report of theirs is held back
-    until the end, when its cycle is long gone.
-    """
-    random = story.random
-    first, second, *others = random.shuffled(list(COSTS))
-    *victims, survivor = sorted(others, key=COSTS.__getitem__)
-    quiet, busy, slow = random.shuffled(_SITES)[:3]
-    story.add(f"{first} writes a at {quiet}", f"{second} writes a at {busy}")
-    story.add(f"{second} writes a at {quiet}")
-    story.report_at_once(quiet)
-    story.add(f"{survivor} writes b at {slow}")
-    story.add(f"{victims[0]} writes c at {slow}", f"{survivor} writes c at {slow}")
-    story.add(f"{victims[0]} writes b at {slow}")
-    story.report(slow)
-    story.add(f"{victims[1]} writes b at {slow}")
-    story.report_at_once(slow)
-    story.add(f"{survivor} writes b at {busy}")
-    for item in ascii_lowercase[2 : random.pick([12, 14])]:
-        victim = random.pick(victims[2:])
-        story.add(f"{victim} writes {item} at {busy}", f"{survivor} writes {item} at {busy}")
-        story.report_at_once(busy)
-        story.add(f"{victim} writes b at {busy}")
-        story.report_at_once(busy)
-    story.deliver(list(story.sites.in_flight))
-    story.add(f"{first} writes a at {busy}")

@@ -13,6 +13,8 @@ from dtx.grading.harnesses.stories import PortableRandom, random_sources
 from dtx.grading.harnesses.waiting_sites import COSTS, EDGES, VERBS, Edge, Lock, played
 from dtx.grading.questions.attempt import Attempt
 
+_MOST_STEPS_TO_CALL_AGAIN = 2
+
 
 def table_after(story: object, site: str = "S1") -> dict[str, Lock]:
     """Return a site's lock table as a story leaves it: a `Lock` for each item.
@@ -24,11 +26,20 @@ def table_after(story: object, site: str = "S1") -> dict[str, Lock]:
 
 
 def table_trial(attempt: Attempt, story: object) -> None:
-    """Fail unless the answer finds the true waits in each lock table that the story leaves."""
+    """Fail unless the answer finds the true waits in each lock table that the story leaves.
+
+    A short story that is a list is followed by an empty table, in case the answer keeps edges.
+    """
     sites = played(attempt, story)
     for site in sorted(sites.managers) or ["S1"]:
         truth = sites.managers[site].waits_for()
         require_true_waits(attempt, attempt.answer, site, sites.table(site), truth)
+    is_short = isinstance(story, list) and len(story) <= _MOST_STEPS_TO_CALL_AGAIN
+    if is_short and (kept := attempt.call(attempt.answer, {}, gives=EDGES)):
+        attempt.fail(
+            f"Your next call was for an empty table, and you returned {kept}.",
+            "Does your function keep anything from one call to the next?",
+        )
 
 
 def require_true_waits(

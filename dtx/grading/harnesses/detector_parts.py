@@ -6,6 +6,7 @@ from typing import Protocol
 from dtx.core.errors import listed
 from dtx.grading.harnesses.deadlock_tables import require_true_waits
 from dtx.grading.harnesses.deadlock_victims import checked_victims
+from dtx.grading.harnesses.stories import PortableRandom
 from dtx.grading.harnesses.waiting_sites import (
     COSTS,
     DETECTOR,
@@ -48,6 +49,8 @@ class DetectorParts:
         self.attempt = attempt
         self.states = attempt.states_of(graph)
         self.waits_at = waits_at
+        self.last_edges: Sequence[Edge] = ()
+        """What the graph showed after the last report and its aborts."""
         self._choose = victims
         self._victims: dict[tuple[Edge, ...], list[str]] = {}
         self._right_tables: set[str] = set()
@@ -59,7 +62,13 @@ class DetectorParts:
             self._right_tables.add(key)
 
     def receive(self, state: int, report: Report, sites: WatchedSites) -> int:
-        """Give the graph a report, abort victims until it has no cycle, and return its state."""
+        """Give the graph a report, abort victims until it has no cycle, and return its state.
+
+        The waits are shuffled, in a way that depends only on the report.
+        """
+        waits = PortableRandom(report.number + len(report.waits)).shuffled(report.waits)
+        attempts = {name: report.attempts[name] for edge in waits for name in edge}
+        report = report._replace(waits=waits, attempts=attempts)
         state, _ = self.states.call(state, "receive", report)
         while True:
             state, edges = self.states.call(state, "edges", gives=EDGES)
@@ -72,7 +81,8 @@ class DetectorParts:
                     kind="phantom",
                 )
             if not (victims := self._victims_in(tuple(edges))):
-                self.attempt.show_graph("Your graph", edges)
+                self.attempt.show_graph("Your graph", edges)  # choosing victims showed another
+                self.last_edges = edges
                 return state
             for name in victims:
                 sites.abort(name)

@@ -10,6 +10,7 @@ from dtx.locking.manager import LockManager
 
 DETECTOR = "Detector"
 COSTS = {"T1": 7, "T2": 3, "T3": 10, "T4": 6, "T5": 2, "T6": 9, "T7": 5, "T8": 1, "T9": 12}
+SITES = [f"S{number}" for number in range(1, 10)]
 VERBS = {"S": "reads", "X": "writes"}
 """How a story asks for a lock in each mode."""
 Edge = tuple[str, str]
@@ -42,8 +43,8 @@ def _read_edges(pairs: Any) -> list[Edge]:
 EDGES = Shape('pairs of a waiter and its blocker, as in {("T2", "T1")}', _read_edges)
 
 
-def deadlocked(edges: Iterable[Edge]) -> set[str]:
-    """Return the transactions that are on a cycle of these edges."""
+def waited_for(edges: Iterable[Edge]) -> dict[str, set[str]]:
+    """Return, for each waiter, all those that it waits for, directly or through others."""
     reached: dict[str, set[str]] = defaultdict(set)
     for waiter, blocker in edges:
         reached[waiter].add(blocker)
@@ -52,7 +53,12 @@ def deadlocked(edges: Iterable[Edge]) -> set[str]:
         for names in reached.values():
             if middle in names:
                 names |= beyond
-    return {name for name, names in reached.items() if name in names}
+    return reached
+
+
+def deadlocked(edges: Iterable[Edge]) -> set[str]:
+    """Return the transactions that are on a cycle of these edges."""
+    return {name for name, names in waited_for(edges).items() if name in names}
 
 
 def cheapest_on_a_cycle(edges: Iterable[Edge]) -> list[str]:
@@ -99,6 +105,17 @@ class WaitingSites:
 
     def true_waits(self) -> list[Edge]:
         return [edge for manager in self.managers.values() for edge in manager.waits_for()]
+
+    def running(self, names: Iterable[str]) -> list[str]:
+        """Return those of the transactions that neither wait nor have committed."""
+        waiters = {name for manager in self.managers.values() for name in manager.waiting}
+        return [name for name in names if name not in waiters and name not in self.committed]
+
+    def report_at_once(self, site: str) -> None:
+        """Let the site report any news, and let that report overtake all others."""
+        if self.has_news(site):
+            self._report(site)
+            self._deliver(self._last[site].number, site)
 
     def table(self, site: str) -> dict[str, Lock]:
         """Return a site's locks. Items and holders are in the order of their first mention."""

@@ -10,6 +10,8 @@ from dtx.engine.handlers.outside import OutsideState
 from dtx.grading.questions.calls import CallResult, HeldElsewhere, StateMachine, guarded_call
 
 NO_OBJECT = 0
+# A search does not go this deep. In one long run, to copy a growing object at each call is slow.
+_MOST_CALLS_WITH_SNAPSHOTS = 30
 
 
 class _MethodCall(NamedTuple):
@@ -19,7 +21,7 @@ class _MethodCall(NamedTuple):
 
 class _ObjectState(NamedTuple):
     snapshot: Frozen
-    """None if no snapshot tells all. The object is then made anew, by its history."""
+    """None if it has none that tells all. The object is then made anew, by its history."""
     history: tuple[_MethodCall, ...]
 
 
@@ -29,7 +31,10 @@ def state_machine_of(kind: Any) -> StateMachine:
 
 
 class ObjectStates:
-    """Numbers the states of the objects of one class. Objects with equal snapshots share one."""
+    """Numbers the states of the objects of one class. Objects with equal snapshots share one.
+
+    What the last call has changed outside its object stays changed, until the case is over.
+    """
 
     def __init__(self, kind: Any) -> None:
         self._kind = kind
@@ -37,24 +42,36 @@ class ObjectStates:
         self._outside.remember()
         self._states = [_ObjectState(None, ())]
         self._numbers: dict[Hashable, int] = {}
+        self._latest: tuple[int | None, object] = (None, None)
+        """The state that the last call led to, and the object, which is still in it."""
 
     def step(self, state: int, method: str, arguments: Sequence[object]) -> tuple[int, CallResult]:
         """Call a method in a state, and return the next state too. `NO_OBJECT` makes the object."""
-        snapshot, history = self._states[state]
         call = _MethodCall(method, arguments)
-        try:
-            instance = None if snapshot is None else thaw(snapshot)
-            for earlier in history if snapshot is None else ():
-                instance, _ = self._apply(instance, earlier)
-            instance, result = self._apply(instance, call)
-            after = _ObjectState(self._snapshot(instance), (*history, call))
-        finally:
-            self._outside.restore()
-        if after.snapshot is not None and after.snapshot in self._numbers:
-            return self._numbers[after.snapshot], result
-        self._numbers[after.snapshot] = len(self._states)
-        self._states.append(after)
-        return len(self._states) - 1, result
+        instance, result = self._apply(self._instance_in(state), call)
+        history = (*self._states[state].history, call)
+        is_early = len(history) <= _MOST_CALLS_WITH_SNAPSHOTS
+        after = _ObjectState(self._snapshot(instance) if is_early else None, history)
+        number = len(self._states)
+        if after.snapshot is not None:
+            number = self._numbers.setdefault(after.snapshot, number)
+        if number == len(self._states):
+            self._states.append(after)
+        self._latest = (number, instance)
+        return number, result
+
+    def _instance_in(self, state: int) -> object:
+        (latest, instance), self._latest = self._latest, (None, None)
+        if latest == state:
+            return instance  # or else a long run would repeat its whole history at each call
+        self._outside.restore()
+        snapshot, history = self._states[state]
+        if snapshot is not None:
+            return thaw(snapshot)
+        instance = None
+        for call in history:
+            instance, _ = self._apply(instance, call)
+        return instance
 
     def _apply(self, instance: object, call: _MethodCall) -> tuple[object, CallResult]:
         arguments = deepcopy(call.arguments)  # the object may keep them, and change them
