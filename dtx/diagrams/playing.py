@@ -11,7 +11,7 @@ from functools import cache
 from pathlib import Path
 
 from dtx.diagrams.markup import Markup, joined, tag
-from dtx.diagrams.reports import banner, run_html
+from dtx.diagrams.reports import banner, run_html, run_pictures, run_text
 from dtx.diagrams.sequence import DrawnStep, drawn_steps
 from dtx.engine.runs.trace import Trace
 
@@ -26,18 +26,20 @@ def playable(
         headline: The banner's first line.
         lines: Its other lines.
         trace: The run. If there is none, or it has only a graph, there is no button.
-        without_styles: What stands in place of the button where style sheets are removed.
+        without_styles: What stands for the button and the picture if style sheets are removed.
     """
-    run = Markup() if trace is None else run_html(trace)
     if trace is None or not any(step.site for step in trace):
-        return joined(banner(tone, headline, lines), run)
+        return joined(banner(tone, headline, lines), "" if trace is None else run_html(trace))
     steps = drawn_steps(trace)
+    # Where style sheets are removed, a picture's tags go too, and its words would run together.
+    hidden = "display:none" if without_styles else None
     player = joined(_buttons(steps, len(trace)), tag("em", without_styles, class_="dtx-no-player"))
     return tag(
         "form",  # it keeps these radio buttons apart from those of other runs
         _style(len(steps)),
         banner(tone, headline, [*lines, player]),
-        run,
+        tag("div", run_pictures(trace), class_="dtx-pictures", style=hidden),
+        run_text(trace),
         method="dialog",  # so that the Enter key sends nothing
         class_="dtx-playable",
         style=";".join(f"--end-{n}:{step.share:.2%}" for n, step in enumerate(steps, 1)),

@@ -63,14 +63,23 @@ def check_html(result: CheckResult) -> Markup:
 
 def run_html(trace: Trace) -> Markup:
     """The diagram, the outcome, and the same run in words."""
+    return joined(run_pictures(trace), run_text(trace))
+
+
+def run_text(trace: Trace) -> Markup:
+    """Return the outcome, the key to the diagram, and the run in words."""
     words = in_words(trace.transcript(), opened=any(step.printed for step in trace))
     key = tag("div", tag("small", trace.key)) if trace.key else ""
+    return joined(tag("div", trace.summary()), key, words)
+
+
+def run_pictures(trace: Trace) -> Markup:
+    """Return the diagram, with its graph if it has one."""
     picture = sequence_svg(trace)
     if len(trace.sites) > _SITES_THAT_FIT:  # shrink it a little before making the reader scroll
         fit = f"max-width:max(100%,{_LEAST_COLUMN * len(trace.sites)}px);height:auto"
         picture = Markup(picture.replace("<svg", f'<svg style="{fit}"', 1))
-    pictures = beside_its_graph(trace, scrolling(picture))
-    return joined(pictures, tag("div", trace.summary()), key, words)
+    return beside_its_graph(trace, scrolling(picture))
 
 
 def beside_its_graph(trace: Trace, diagram: Markup) -> Markup:

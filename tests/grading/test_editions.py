@@ -50,7 +50,7 @@ def test_without_metadata_or_ids_its_given_code_is_still_not_taken_for_the_stude
         cell.update(metadata={}, id=f"fresh-{number}")
     plan = plan_of(assignment, notebook)
     assert not set(given) & set(extras(plan))
-    assert "NotebookCell" not in " ".join(plan.repairs) and "metadata was lost" in plan.repairs[0]
+    assert "metadata was lost" in plan.repairs[0] and "deleted" not in " ".join(plan.repairs)
 
 
 @pytest.mark.parametrize("name", NAMES)

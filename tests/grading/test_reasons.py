@@ -105,6 +105,15 @@ def test_a_whole_does_not_repeat_the_reason_of_its_part(finding):
     assert 'The reason is the same as for "3. The global graph".' in text
 
 
+@pytest.mark.slow
+def test_nor_does_it_if_it_meets_the_same_mistake_at_another_step():
+    changes = answers_to("recovery").WRONG["aborts-in-doubt"]
+    ((question, part),) = failures("recovery", changes, changes).items()
+    whole = replace(part, lines=tuple(line.replace("step ", "step 1") for line in part.lines))
+    reasons = reasons_for(*marked("recovery", {question: part, "whole-protocol": whole}))
+    assert whole.lines != part.lines and "is the same as" in reasons["whole-protocol"].lines[0]
+
+
 def test_the_same_words_with_another_run_or_none_are_not_called_the_same_reason():
     lost = {
         "waits": with_a_run("It is wrong."),

@@ -138,6 +138,7 @@ def test_a_red_box_plays_its_run_also_after_reopening_and_goes_with_the_mistake(
     page.set_viewport_size(SCREEN)
     expect(page.get_by_text("To see and play this run, run the cell again.").first).to_be_visible()
     keep_a_picture(page, "untrusted")
+    assert "says" not in page.locator(".jp-OutputArea-output").first.inner_text()
     expect(page.get_by_text("Play this run", exact=True).first).to_be_hidden()
     run_all(page)
     play(page.locator(".dtx-playable").first)

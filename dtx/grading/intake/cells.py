@@ -65,10 +65,7 @@ def plan_of(assignment: Assignment, notebook: NotebookNode) -> ExecutionPlan:
     if is_in_order and is_complete and not _is_needed(after, before):
         cells = before
     else:
-        # Another edition may have had fewer given cells, or another order, but the same questions.
-        questions = [*assignment.of_kind("answer"), *assignment.points]
-        has_each_once = all(names.count(name) == 1 for name in questions)
-        if is_in_order or not (is_other_edition and has_each_once):
+        if is_in_order or not _is_blameless(assignment, names, repairs, is_other_edition):
             repairs.append(_OUT_OF_ORDER)
         setup, tests = (
             [NotebookCell(kind, name, source) for name, source in assignment.of_kind(kind).items()]
@@ -84,6 +81,18 @@ def plan_of(assignment: Assignment, notebook: NotebookNode) -> ExecutionPlan:
             repairs.append(f"The cell {name} is missing, so there is no answer for {lacking}.")
     remarks = (_ANOTHER_EDITION,) if is_other_edition else ()
     return ExecutionPlan(tuple(cells), tuple(dict.fromkeys(repairs)), remarks)
+
+
+def _is_blameless(
+    assignment: Assignment, names: list[str], repairs: list[str], is_other_edition: bool
+) -> bool:
+    """Whether the named cells can differ from ours without any having been deleted or moved."""
+    answers = assignment.of_kind("answer")
+    if is_other_edition:  # it may have had fewer given cells, or another order
+        return all(names.count(name) == 1 for name in (*answers, *assignment.points))
+    # Without metadata, an answer cell looks like any other cell that the student wrote.
+    given = [name for name in assignment.cells if name not in answers]
+    return _NO_METADATA in repairs and names == given
 
 
 def _recognised(

@@ -19,6 +19,8 @@ _PARTICULARS = re.compile(r"\(step [^()]*(\(\)[^()]*)*\)|\b[PTS]?\d+\b")
 _NOT_TRUSTED = "To see and play this run, run the cell again."
 
 SHARE_FOR_WASTE = 0.5
+WASTEFUL_PART = "A part is wasteful."
+"""The kind of a finding on a whole that only repeats the findings on its parts."""
 # A test that gives part of its marks raises nothing, so its finding is passed on in this way.
 waste_listeners: list[Callable[["Finding"], object]] = []
 

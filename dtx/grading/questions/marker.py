@@ -13,6 +13,7 @@ from dtx.grading.questions.examiner import Examiner
 from dtx.grading.questions.families import usual_sample
 from dtx.grading.questions.findings import (
     SHARE_FOR_WASTE,
+    WASTEFUL_PART,
     Finding,
     NotYet,
     show_failure,
@@ -259,7 +260,7 @@ class Marker:
         wasteful = [name for name in self._rules if self._finding_of_a_part(name)]
         if wasteful and (finding is None or finding.is_waste):
             lines = (f"It is wasteful because of {listed(wasteful)}.",)
-            return Finding(lines, kind="A part is wasteful.", is_waste=True), True
+            return Finding(lines, kind=WASTEFUL_PART, is_waste=True), True
         return finding, False
 
     def _failed_parts(self) -> Finding | None:

@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 from dtx.core.errors import listed
-from dtx.grading.questions.findings import Finding
+from dtx.grading.questions.findings import Finding, without_particulars
 from dtx.grading.results.marks import Marks
 
 HALF_MARKS = "safe, but wasteful"
@@ -18,11 +18,7 @@ def reasons_for(marks: Marks, findings: Mapping[str, Finding]) -> dict[str, Find
     reasons: dict[str, Finding] = {}
     for question in (question for question in marks.points if question in findings):
         finding = findings[question]
-        same = [other for other in reasons if findings[other].lines == finding.lines]
-        # A few words with no run, such as "A hidden check failed.", may have different causes.
-        is_on_the_whole = finding.trace is not None and not marks.title(question).answers
-        if not (is_on_the_whole or question in marks.echoes):
-            same = [other for other in same if _have_one_run(findings[other], finding)]
+        same = [other for other in reasons if _repeats(marks, question, finding, findings[other])]
         if same:
             lines = [f"The reason is the same as for {_quoted(marks, same[0])}."]
             finding = replace(finding, trace=None)
@@ -34,9 +30,18 @@ def reasons_for(marks: Marks, findings: Mapping[str, Finding]) -> dict[str, Find
     return reasons
 
 
-def _have_one_run(one: Finding, other: Finding) -> bool:
+def _repeats(marks: Marks, question: str, finding: Finding, earlier: Finding) -> bool:
+    """Whether the finding on this question says nothing that an earlier one has not."""
+    if question in marks.echoes and finding.lines == earlier.lines:
+        return True
+    if finding.trace is None or earlier.trace is None:
+        return False  # a few words, such as "A hidden check failed.", may have different causes
+    # A question on the whole may meet the mistake of a part again, at another step.
+    if finding.trace.kind != "harness" and not marks.title(question).answers:
+        one, other = (without_particulars("\n".join(each.lines)) for each in (finding, earlier))
+        return one == other
     with suppress(Exception):  # a run that was made beside the student's code may be nonsense
-        return one.trace is not None and one.run_in_words() == other.run_in_words()
+        return finding.lines == earlier.lines and finding.run_in_words() == earlier.run_in_words()
     return False
 
 

@@ -54,7 +54,9 @@ class CellRunner:
             return CellResult(score, self._tests.explain_score(score, most))
         waste = self._wastes[-1]
         is_echo = any(waste.lines == other.lines for other in self._wastes[:earlier])
-        return CellResult(score, waste.for_feedback(), is_echo)
+        return CellResult(
+            score, waste.for_feedback(), is_echo or waste.kind == findings.WASTEFUL_PART
+        )
 
 
 def _score(value: object, most: float) -> float | None:
