@@ -11,6 +11,7 @@ from unittest import mock
 import pytest
 from answers import NAMES, Model, answers_to
 from marking import assignment_called, failures, marked
+from small_assignment import job_of
 
 from dtx.grading import Marker, Tasks, draw
 from dtx.grading.assignment import Assignment, require_gradable
@@ -18,6 +19,7 @@ from dtx.grading.intake.cells import plan_of
 from dtx.grading.notebook import with_seed
 from dtx.grading.questions import findings
 from dtx.grading.questions.stored_findings import read_finding, write_finding
+from dtx.grading.runner import supervisor
 
 pytestmark = pytest.mark.slow
 
@@ -43,11 +45,25 @@ def test_the_handout_states_the_marks_that_the_tests_give(name):
     assert len(answers_to(name).WRONG) >= 12 and len(answers_to(name).RIGHT) >= 3
 
 
+@pytest.fixture(scope="module")
+def judged():
+    def outcome_of(name, changes):
+        return supervisor.mark(job_of(assignment_called(name), Model(name).handed_in(changes)))
+
+    yield outcome_of
+    supervisor.shut_down()
+
+
 @pytest.mark.parametrize(("name", "answer"), every("RIGHT"))
-def test_a_right_answer_gets_full_marks(name, answer, capsys):
-    changes = answers_to(name).RIGHT[answer]
-    assert failures(name, changes, lost_by(name, changes) or None) == {}  # the rest is the model
-    assert capsys.readouterr().err == ""
+def test_a_right_answer_gets_full_marks_from_the_judge(name, answer, judged):
+    outcome = judged(name, answers_to(name).RIGHT[answer])
+    assert (outcome.findings, outcome.errors, outcome.problem) == ({}, [], "")
+    assert outcome.scores == assignment_called(name).points
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_no_test_is_plain(name):
+    assert job_of(assignment_called(name), Model(name).handout()).plain == ()
 
 
 @pytest.mark.parametrize(("name", "answer"), every("WRONG"))
