@@ -54,6 +54,10 @@ WRONG = {
         "versions": "import itertools\nticks = itertools.count(1)\n"
         + model("versions").replace("max(replies)[0] + 1", "next(ticks)")
     },
+    "counts-on-from-the-clock": {
+        "versions": "import itertools, time\nticks = itertools.count(time.time_ns())\n"
+        + model("versions").replace("max(replies)[0] + 1", "next(ticks)")
+    },
     "remembers-the-highest-version": {
         "versions": "given = [0]\n"
         + model("versions").replace(

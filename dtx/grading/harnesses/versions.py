@@ -45,13 +45,14 @@ class EveryHistory(NamedTuple):
         copies: How many copies there are.
         writes: The most writes.
         values: What a write may store. The item has the first of them at the start.
-        version: The version of each copy at the start.
+        version: The version of each copy at the start. With None, other clients have gone on for a
+            million writes past the first version that the answer gives, however high that is.
     """
 
     copies: int
     writes: int
     values: Sequence[int]
-    version: int = 0
+    version: int | None = 0
 
 
 class _InitialCopies(NamedTuple):
@@ -159,7 +160,10 @@ def _history_in(story: object) -> list[Any]:
 
 def _search(calls: RememberedCalls, bounds: EveryHistory) -> list[Any] | None:
     """Return a shortest history within the bounds in which an answer goes wrong."""
-    start = _InitialCopies(bounds.copies, bounds.version, bounds.values[0])
+    reached = bounds.version
+    if reached is None:
+        reached = calls.value(_WRITE, ((0, bounds.values[0]),) * bounds.copies) + 1_000_000
+    start = _InitialCopies(bounds.copies, reached, bounds.values[0])
     sizes = range(bounds.copies // 2 + 1, bounds.copies + 1)
     quorums = [sites for size in sizes for sites in permutations(_SITES[: bounds.copies], size)]
 
