@@ -220,3 +220,8 @@ def test_a_student_can_find_each_mistake_with_the_generated_cases():
             if not tasks._examine(TASKS.get(question, question), cases):
                 missed.append(answer)
     assert missed == []
+
+
+def test_an_error_in_the_answer_that_gives_a_story_is_shown_as_an_error():
+    findings, _ = marked("site-restart", ANSWERS.written("shortcut", "return stroy"), ["shortcut"])
+    assert "NameError" in findings["shortcut"].lines[-1]

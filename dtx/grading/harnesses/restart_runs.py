@@ -52,7 +52,7 @@ class RestartParts:
         return known
 
 
-class RestartRun:
+class JudgedRestart:
     """Runs a restart, and keeps what it did and which goals it missed.
 
     With one part of the student's, a right restart is carried out up to that part.

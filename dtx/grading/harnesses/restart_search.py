@@ -16,7 +16,7 @@ from dtx.engine.runs.steps import Action, Step
 from dtx.engine.runs.trace import Trace
 from dtx.grading.harnesses.restart_crashes import RestartCrash, crashes_during
 from dtx.grading.harnesses.restart_goals import MissedGoal, RestartGoals
-from dtx.grading.harnesses.restart_runs import YOURS, RestartParts, RestartRun
+from dtx.grading.harnesses.restart_runs import YOURS, JudgedRestart, RestartParts
 from dtx.grading.harnesses.site_histories import Histories, next_histories
 from dtx.grading.harnesses.site_history import HERE, Log, SiteHistory
 from dtx.grading.questions.attempt import Attempt
@@ -38,7 +38,7 @@ class _SiteState:
     interrupted: "_SiteState | None" = None
     """The state whose restart that crash has interrupted, if it was not the first."""
     goals: RestartGoals | None = None
-    run: RestartRun | None = None
+    run: JudgedRestart | None = None
 
     def key(self) -> Hashable:
         if self.crash is None:
@@ -130,12 +130,12 @@ class RestartSystem(SearchableSystem):
         crashes = crashes_during(effects, log, disk, self._most_crashes, "redo" not in parts)
         return [_SiteState(history, crash, state, state.goals) for crash in crashes]
 
-    def _run_of(self, state: _SiteState) -> RestartRun:
+    def _run_of(self, state: _SiteState) -> JudgedRestart:
         assert state.crash is not None
         if state.run is None:
             state.goals = state.goals or RestartGoals(state.history)
             stored, is_first = (state.crash.log, state.crash.disk), state.interrupted is None
-            state.run = RestartRun(self._parts, state.history, state.goals, stored, is_first)
+            state.run = JudgedRestart(self._parts, state.history, state.goals, stored, is_first)
         return state.run
 
 

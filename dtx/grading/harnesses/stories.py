@@ -107,10 +107,10 @@ def story_that_breaks(trial: Trial, flawed: Sequence[object], kind: str, hint: s
     """Return a task whose answer is a story in which flawed code fails `trial` with this `kind`."""
 
     def turned_round(attempt: Attempt, case: None) -> None:
-        theirs = Attempt(flawed)
+        story, theirs = attempt.value(), Attempt(flawed)
         attempt.recording = theirs.recording
         try:
-            trial(theirs, "\n".join(steps_of(attempt.value())))
+            trial(theirs, "\n".join(steps_of(story)))
         except DtxError as error:
             attempt.fail("This story cannot be played.", str(error))
         except Failed as failed:
