@@ -246,7 +246,9 @@ RIGHT = {
                     if self.state == "working":
                         self.abort()
                     elif self.state == "prepared":
-                        self.send(random.choice([self.coordinator, *self.peers()]), "inquiry")
+                        sites = [self.coordinator, *self.peers()]
+                        for site in sites if random.random() < 0.5 else sites[::-1]:
+                            self.send(site, "inquiry")
             """),
         "next-step": dedent("""
             import random, time
