@@ -253,12 +253,12 @@ RIGHT = {
         f"import numpy\n            self.silent = numpy.int64(len(self.waiting))"
         f"\n            if self.silent > 0: {RESEND}",
     ),
-    "resends-to-one-site-at-random": edited(
+    "resends-and-asks-at-random": edited(
         "coordinator-timeout",
         RESEND,
         'import random; self.send(random.choice(sorted(self.waiting)), "commit")',
-    ),
-    "asks-half-the-time": edited(
+    )
+    | edited(
         "participant-timeout", ASK, f"import random\n            if random.random() < 0.5: {ASK}"
     ),
     "asks-for-the-votes-three-times": written(

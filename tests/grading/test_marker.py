@@ -1,9 +1,11 @@
 """What a `Marker` shows a student, and which rule it blames."""
 
+from itertools import count
 from unittest import mock
 
 import pytest
 from answers import answers_to
+from marking import last_value, marked
 
 from dtx import Stage
 from dtx.core.errors import DtxError
@@ -14,6 +16,7 @@ from dtx.grading.questions.findings import NotYet
 pytestmark = pytest.mark.slow
 
 RECOVERY, PRESUMED_COMMIT = answers_to("recovery"), answers_to("presumed-commit")
+CELL_NUMBERS = count()
 RULE_OF = {
     "participant-restart": "ParticipantRestart",
     "coordinator-restart": "CoordinatorRestart",
@@ -50,7 +53,7 @@ def notebook_with(answers, changes=None, unwritten=()):
 
 
 def run_cell(source, scope):
-    exec(compile(source, "<cell>", "exec"), scope)
+    last_value(source, f"<cell {next(CELL_NUMBERS)}>", scope)
 
 
 def marker_for(changes, space=SMALL_SPACE):
@@ -113,6 +116,19 @@ class TestMarks:
         assert "your on_timeout()" not in restart and "your on_timeout()" in timeout
         assert "because of ParticipantRestart and ParticipantTimeout" in whole
 
+    def test_two_rules_with_the_same_mistake_cost_no_others(self):
+        """Sets with either of them fail in the same run, as if neither made a difference."""
+        two = "self.waiting = set(self.participants[:2])"
+        changes = PRESUMED_COMMIT.edited(
+            "restart", "self.abort()", f"self.abort(); {two}"
+        ) | PRESUMED_COMMIT.edited("abort-path", '"abort")\n\n', f'"abort"); {two}\n\n')
+        marker = marked("presumed-commit", changes, [])[1]["marker"]
+        faults = [{"crash": "C", "after": "receive yes"}, {"drop": "abort", "to": "P3"}]
+        marker.cover([{"participants": 3, "fault": faults}], checked=())
+        assert [marker.grade(rule) for rule in ("CommitPath", "InquiryAnswer")] == [None, None]
+        with pytest.raises(NotYet, match="because of AbortPath and Restart"):
+            marker.grade(None)
+
     def test_a_rule_that_is_mended_is_marked_afresh(self):
         scope = notebook_with(RECOVERY, RECOVERY.WRONG["aborts-in-doubt"])
         scope["marker"].cover(SMALL_SPACE, checked=())
@@ -171,10 +187,10 @@ class TestVisibleChecks:
         ("answers", "answer", "tone", "told"),
         [
             (RECOVERY, "forgets-after-fifty-tries", "bad", "committed, but"),
-            (RECOVERY, "carries-on-with-lost-work", "bad", "sent yes"),
+            (RECOVERY, "carries-on-with-lost-work", "bad", "ParticipantRestart is not right"),
             (RECOVERY, "waits-for-votes-for-ever", "bad", "could have decided"),
             (RECOVERY, "commits-on-three-quarters", "bad", "C committed"),
-            (RECOVERY, "stops-resending", "unsure", "end"),
+            (RECOVERY, "never-resends", "unsure", "CoordinatorTimeout is safe"),
             (PRESUMED_COMMIT, "forces-a-record-for-each-pair", "unsure", "The budget is"),
             (PRESUMED_COMMIT, "decides-when-all-have-acknowledged", "bad", "could have decided"),
         ],

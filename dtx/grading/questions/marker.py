@@ -300,8 +300,19 @@ class Marker:
 
     def _try(self, rule: str | None, scenarios: Scenarios, checked: Checks) -> Finding | None:
         if finding := self._examiner.on_cases(rule, scenarios, checked):
-            self._show(rule, finding)
+            self._show(*self._at_fault(rule, finding))
         return finding
+
+    def _at_fault(self, rule: str | None, finding: Finding) -> tuple[str | None, Finding]:
+        """If the whole has failed, return a rule that fails the same case among ours, if any."""
+        if rule is None and self._assembler.reference is not None:
+            cases = self._examiner.failed_cases
+            for name in self._rules:
+                own = self._examiner.on_cases(name, *cases)
+                if own and own.is_waste == finding.is_waste:
+                    return name, own
+            self._examiner.failed_cases = cases
+        return rule, finding
 
     def _show(self, rule: str | None, finding: Finding) -> None:
         self._last_failure = (rule, *self._examiner.failed_cases)
