@@ -4,7 +4,7 @@
 
 It mutates each model answer, and the cells in which the `RIGHT` answers of `tests/answers/` differ
 from it. `--sample` draws so many of the latter, and leaves all of the model's. A survivor is judged
-by `tests/oracles/`. A rule of a protocol also has to pass the deeper search of `dtx mutate`.
+by `tests/oracles/`. A rule of a protocol also has to pass the checker, as in `dtx mutate`.
 
 The oracles judge the mutants that lose marks too. One in which they find no fault is listed, since
 either the mark is wrong or the oracle is too weak.
@@ -37,6 +37,7 @@ from dtx.grading.mutation.measure import (
     mutants_of,
     sample_of,
 )
+from dtx.grading.mutation.protocol_search import CHECKER
 from dtx.grading.runner.job import Limits
 from dtx.grading.workers import workers
 
@@ -76,7 +77,8 @@ def by_oracle(name, folder, mutant):
 def measured(name, mutants, pool, folder):
     assignment, cache = load_assignment(ROOT, name), cache_in(folder, name)
     measure = MutationMeasure(assignment, pool, cache, Limits(), show_progress)
-    return measure.run(mutants, partial(by_oracle, name, folder))
+    # An oracle makes far more random runs than the deeper search would.
+    return measure.run(mutants, partial(by_oracle, name, folder), only=CHECKER)
 
 
 def show_what_needs_attention(name, verdicts, folder):

@@ -149,9 +149,12 @@ def cooperative_termination(scope):
     def nobody_knows(world):
         return not any("commit" in site.log or "abort" in site.log for site in world.up)
 
+    def unforgotten(site):
+        return site.log.last == "commit" and site.log.last.writers and "C never logs end"
+
     def one_run(chance):
         votes = random_votes(chance, ("no", "read-only"))
-        return two_phase(roles, chance, votes, nobody_knows, lambda site: False)
+        return two_phase(roles, chance, votes, nobody_knows, unforgotten)
 
     roles = roles_in(scope, GivenCoordinatorOfReaders, scope["GivenPeer"])
     return one_run
@@ -176,7 +179,14 @@ class QuorumWorld(World):
 
     def waiting_in_a_majority(self):
         sides = ([s for s in self.up if (s.name in self.far_side) == far] for far in (True, False))
-        return waiting(site for side in sides if 2 * len(side) > len(self.sites) for site in side)
+        return waiting(site for side in sides if self._has_to_decide(side) for site in side)
+
+    def _has_to_decide(self, side):
+        """After a stop and a split, it is excused if neither step can get a majority of acks."""
+        states = [site.node.state for site in side]
+        taken = min(map(states.count, ("pre-committed", "pre-aborted")))
+        against = taken if self.down and self.far_side else 0
+        return 2 * (len(side) - against) > len(self.sites)
 
 
 def quorum_run(roles, chance):

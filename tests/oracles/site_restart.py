@@ -90,7 +90,7 @@ class History:
             if not held or (mode == "S" and "X" not in held):
                 self.locks[name, key] = max(mode, self.locks.get((name, key), "S"))
                 if mode == "X":
-                    change = chance.choice([-7, -5, 2, 5, 5, 11])
+                    change = chance.choice([-7, -5, 0, 2, 5, 5, 11])
                     self.standing.append(self.write("update", name, key=key, change=change))
                     self.fates[name] = "abort"
                 yield
@@ -176,7 +176,8 @@ def redo(answers, chance):
     site = run_with_crashes(history, chance, lambda s: answers()["redo"](s), lambda _, disk: disk)
     expected = {key: page.value for key, page in history.memory.items()}
     assert site.values() == expected, f"{site.values()} for {expected}"
-    assert redone(site.log, site.pages) == site.pages, "a page's LSN is behind its value"
+    again = Site(site.log, redone(site.log, site.pages))
+    assert again.values() == expected, "a page's LSN is behind its value"
     assert_no_lsn_is_ahead(site)
 
 

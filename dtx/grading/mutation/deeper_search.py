@@ -5,7 +5,7 @@ generators of cases. It takes none of the hidden cases, so it does not share the
 """
 
 import json
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple, NoReturn
 
 from dtx.grading.mutation.protocol_search import PROGRESS, parts_of_search
@@ -35,28 +35,26 @@ class SearchFault(NamedTuple):
         return self.part.startswith(PROGRESS)
 
 
-def search(grader: Marker | Tasks, key: str, only: Collection[str] | None = None) -> NoReturn:
-    """Search the answer to one question, with every part of the search or `only` some.
+def search(grader: Marker | Tasks, key: str, only: str = "") -> NoReturn:
+    """Search the answer to one question, with the parts whose names begin with `only`.
 
     Raises:
         NotYet: Always, since a finding is how a test cell reports. Its second line is JSON: what
             was `covered`, which is empty if there is no way to search, and the `faults`.
     """
     if isinstance(grader, Marker):
-        covered = "the checker and random runs find no fault"
+        covered = f"{only or 'the deeper search'} finds no fault"
         faults = list(_faults_of_a_rule(grader, key, only))
     else:
         covered, faults = _search_a_task(grader, key)
     raise NotYet(Finding((HEADLINE, json.dumps({"covered": covered, "faults": faults}))))
 
 
-def _faults_of_a_rule(
-    marker: Marker, rule: str, only: Collection[str] | None
-) -> Iterator[SearchFault]:
+def _faults_of_a_rule(marker: Marker, rule: str, only: str) -> Iterator[SearchFault]:
     goals, checked = marker._goals, marker._checked
     among_ours = parts_of_search(marker.protocol(rule), goals, checked)
     for part, run in parts_of_search(marker.protocol(), goals, checked).items():
-        if (only is None or part in only) and (lines := run()):
+        if part.startswith(only) and (lines := run()):
             yield SearchFault(part, lines, is_its_own=bool(among_ours[part]()))
 
 

@@ -88,9 +88,9 @@ class JobBuilder:
         return self._job(self._without_other_tests(cells, question.name), points, self._limits)
 
     def for_deeper_search(
-        self, cells: Sequence[NotebookCell], question: Question, only: list[str] | None = None
+        self, cells: Sequence[NotebookCell], question: Question, only: str
     ) -> GradingJob:
-        """Return a job that marks no question, and runs the deeper search or `only` some parts.
+        """Return a job that marks no question, and runs the parts of the search named by `only`.
 
         The search is a plain test, so it runs in the confined worker, with no calls to wait for.
         """

@@ -115,11 +115,8 @@ class MutationMeasure:
         Raises:
             DtxError: If one loses marks, since each of its mutants would then lose them too.
         """
-        plans = {name: plan_of(self._assignment, notebook) for name, notebook in answers.items()}
-        self._require_full_marks({name: plan.cells for name, plan in plans.items()})
-
-    def _require_full_marks(self, answers: Mapping[str, Sequence[NotebookCell]]) -> None:
-        jobs = list(map(self._jobs.for_all, answers.values()))
+        plans = (plan_of(self._assignment, notebook) for notebook in answers.values())
+        jobs = [self._jobs.for_all(plan.cells) for plan in plans]
         for name, job, outcome in zip(answers, jobs, self._run("answers", jobs), strict=True):
             if lost := _lost(job, outcome):
                 why = outcome.problem or _first_loss(lost, outcome)
@@ -128,17 +125,22 @@ class MutationMeasure:
                 )
 
     def run(
-        self, mutants: Sequence[Mutant], judge: SurvivorJudge = lambda _: None
+        self, mutants: Sequence[Mutant], judge: SurvivorJudge = lambda _: None, only: str = ""
     ) -> dict[Mutant, MutantVerdict]:
-        """Return the verdict on each mutant.
+        """Return the verdict on each mutant. The answers that they come from have to be right.
+
+        Args:
+            mutants: What to grade.
+            judge: Is asked about each survivor first.
+            only: A rule's deeper search has just the parts whose names begin with this.
 
         Raises:
-            DtxError: If an answer loses the marks of a mutant's question without being changed.
+            DtxError: If the model answer loses the marks of a mutant's question.
         """
         verdicts = self._grade(mutants)
         survivors = [mutant for mutant in mutants if mutant not in verdicts]
         verdicts |= {mutant: verdict for mutant in survivors if (verdict := judge(mutant))}
-        verdicts |= self._search([mutant for mutant in survivors if mutant not in verdicts])
+        verdicts |= self._search([mutant for mutant in survivors if mutant not in verdicts], only)
         doubtful = [mutant for mutant in survivors if verdicts[mutant].kind != "right"]
         jobs = [self._jobs.for_all(mutant.cells) for mutant in doubtful]
         for mutant, job, outcome in zip(doubtful, jobs, self._run("all tests", jobs), strict=True):
@@ -148,17 +150,17 @@ class MutationMeasure:
 
     def _grade(self, mutants: Sequence[Mutant]) -> dict[Mutant, MutantVerdict]:
         """Return the verdicts on those that do not keep the marks of their question."""
-        # A test can be run without the others only if the unchanged answer then passes it.
-        pairs = list(dict.fromkeys((mutant.original, mutant.question) for mutant in mutants))
-        controls = [self._jobs.for_one(*pair) for pair in pairs]
-        outcomes = zip(pairs, controls, self._run("single tests", controls), strict=True)
-        stands_alone = {pair for pair, job, outcome in outcomes if not _lost(job, outcome)}
-        failing = (m for m in mutants if (m.original, m.question) not in stands_alone)
-        self._require_full_marks({mutant.answer: mutant.original for mutant in failing})
+        # A test can be run without the others only if the model answer then passes it.
+        model = plan_of(self._assignment, self._assignment.notebook).cells
+        controls = {m.question: self._jobs.for_one(model, m.question) for m in mutants}
+        outcomes = zip(controls.items(), self._run("single tests", controls.values()), strict=True)
+        needs_others = {question for (question, job), outcome in outcomes if _lost(job, outcome)}
+        if needs_others:
+            self.require_full_marks({MODEL: self._assignment.notebook})
         jobs = [
-            self._jobs.for_one(mutant.cells, mutant.question)
-            if (mutant.original, mutant.question) in stands_alone
-            else self._jobs.for_all(mutant.cells)
+            self._jobs.for_all(mutant.cells)
+            if mutant.question in needs_others
+            else self._jobs.for_one(mutant.cells, mutant.question)
             for mutant in mutants
         ]
         verdicts = {}
@@ -169,15 +171,15 @@ class MutationMeasure:
                 verdicts[mutant] = MutantVerdict("lost marks", _first_loss(lost, outcome))
         return verdicts
 
-    def _search(self, survivors: Sequence[Mutant]) -> dict[Mutant, MutantVerdict]:
+    def _search(self, survivors: Sequence[Mutant], only: str) -> dict[Mutant, MutantVerdict]:
         verdicts = {m: _verdict("", [], []) for m in survivors if not m.question.grader}
         searched = [mutant for mutant in survivors if mutant not in verdicts]
-        jobs = [self._jobs.for_deeper_search(m.cells, m.question) for m in searched]
+        jobs = [self._jobs.for_deeper_search(m.cells, m.question, only) for m in searched]
         results = dict(zip(searched, map(_result, self._run("survivors", jobs)), strict=True))
         # A part of the search that the unchanged answer fails too says nothing of a mutant.
         controls = {
             (mutant, fault.part): self._jobs.for_deeper_search(
-                mutant.original, mutant.question, [fault.part]
+                mutant.original, mutant.question, fault.part
             )
             for mutant, result in results.items()
             for fault in (result[1] if result else ())

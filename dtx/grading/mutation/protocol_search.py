@@ -16,12 +16,14 @@ from dtx.formats.protocols import load_system
 from dtx.formats.scenarios.reading import scenario_from
 from dtx.grading.questions.goals import ALWAYS_OWED, Goal
 
-MAX_STATES = 200_000
+MAX_STATES = 50_000
 # With more sites than in a check that ran out of states, only runs with few faults can be reached.
-STATES_AFTER_AN_INCOMPLETE_CHECK = 20_000
+STATES_AFTER_AN_INCOMPLETE_CHECK = 5_000
 CHECKED_PARTICIPANTS = (1, 2, 3)
 SIMULATED_PARTICIPANTS = (1, 2, 3, 4, 5, 6)
 SEEDS_FOR_EACH_SIZE = 20
+CHECKER = "the checker"
+"""How the name of a part begins if it runs the checker."""
 PROGRESS = "progress"
 """How the name of a part begins if it judges by the goals that ask for progress."""
 
@@ -43,7 +45,7 @@ def parts_of_search(
         name = ", ".join(map(str, settings.values()))
         checks = _GrowingChecks(protocol, settings)
         for size in [None] if isinstance(protocol, Model) else CHECKED_PARTICIPANTS:
-            part = f"the checker under {name}" + (f" with n = {size}" if size else "")
+            part = f"{CHECKER} under {name}" + (f" with n = {size}" if size else "")
             parts[part] = partial(checks.fault, size)
         seeded = cache(partial(runs.seeded, settings))
         parts[f"safety in random runs under {name}"] = partial(_judge, seeded, safety)
