@@ -7,8 +7,18 @@ from dtx.grading.harnesses.deadlock_detector import (
     picture,
 )
 from dtx.grading.harnesses.deadlock_graphs import every_graph, large_graphs, random_graphs
-from dtx.grading.harnesses.deadlock_stories import long_stories, random_stories
-from dtx.grading.harnesses.deadlock_tables import every_table, table_after, table_trial
+from dtx.grading.harnesses.deadlock_stories import (
+    every_arrival_order,
+    late_report_stories,
+    long_stories,
+    random_stories,
+)
+from dtx.grading.harnesses.deadlock_tables import (
+    crowded_tables,
+    every_table,
+    table_after,
+    table_trial,
+)
 from dtx.grading.harnesses.deadlock_victims import victims_trial
 from dtx.grading.harnesses.detector_search import EveryRun
 from dtx.grading.harnesses.many_deadlocks import ManyDeadlocks
@@ -22,11 +32,14 @@ __all__ = [
     "ManyDeadlocks",
     "Report",
     "breaks_detector",
+    "crowded_tables",
     "detector_trial",
+    "every_arrival_order",
     "every_graph",
     "every_table",
     "graph_trial",
     "large_graphs",
+    "late_report_stories",
     "long_stories",
     "picture",
     "random_graphs",

@@ -92,6 +92,38 @@ WRONG = {
         "self.newest.values()",
         "list(self.newest.values())[-20:]",
     ),
+    "takes-the-victims-attempt-from-the-last-report": edited(
+        "graph",
+        "if report.site not in",
+        "self.heard = getattr(self, 'heard', {}) | report.attempts\n        if report.site not in",
+        COUNT_ON,
+        "self.attempts[name] = self.heard[name] + 1",
+    ),
+    "lets-an-old-report-overwrite-an-edge": edited(
+        "graph",
+        IS_NEWER,
+        "True",
+        "self.newest[report.site] = report",
+        "self.newest |= {edge: report._replace(waits=[edge]) for edge in report.waits}",
+    ),
+    "takes-the-waits-for-sorted": edited(
+        "graph",
+        REPORTED,
+        f"{REPORTED} if edge >= report.waits[0]",
+    ),
+    "distrusts-a-gap-of-twenty": edited(
+        "graph", "report.number > ", "20 + self.newest[report.site].number >= report.number > "
+    ),
+    "remembers-twenty-old-attempts": edited(
+        "graph", IS_CURRENT, "not 0 < self.attempts.get(name, 1) - report.attempts[name] <= 20"
+    ),
+    "keeps-its-edges-between-calls": edited(
+        "waits", "(table):", "(table, edges=set()):", "edges = set()", "pass"
+    ),
+    "looks-at-seven-holders": edited("waits", "holders.items())", "holders.items())[:7]"),
+    "keeps-its-victims-between-calls": edited(
+        "victims", "cost):", "cost, kept=[]):", "[], []", "[], kept"
+    ),
     "breaks-one-cycle": edited("victims", "return chosen", "return chosen[:1]"),
     "aborts-nobody": written("victims", "return []"),
     "aborts-every-waiter": written("victims", "return {waiter for waiter, _ in edges}"),
@@ -157,10 +189,26 @@ WASTEFUL = {
         """,
     ),
     "aborts-the-dearest": edited("victims", ", reverse=True", ""),
+    "remembers-its-answer-for-the-same-edges": edited(
+        "victims",
+        "cost):",
+        "cost, known={}):",
+        "return chosen",
+        "return known.setdefault(frozenset(edges), chosen)",
+    ),
     "goes-by-name": edited("victims", BY_COST, "key=lambda name: -int(name[1:])"),
     "compares-costs-as-text": edited("victims", BY_COST, "key=lambda name: str(cost[name])"),
     "takes-no-cost-for-unknown": edited("victims", BY_COST, "key=lambda name: cost[name] or 1e9"),
 }
+
+# It is right while one victim is aborted at a time.
+WRONG_TOGETHER = edited(
+    "graph",
+    COUNT_ON,
+    "self.victim = name",
+    "def edges(self):",
+    f"def edges(self):\n        if name := vars(self).pop('victim', None): {COUNT_ON}",
+)
 
 OBVIOUS = {
     "waits": "waits-only-for-holders",
@@ -263,6 +311,36 @@ RIGHT = {
         return names[is_victim]
         """,
     ),
+    "waits-for-missing-reports-and-keeps-a-global-log": {
+        "graph": """
+import time
+
+LOG = []
+
+
+class GlobalGraph:
+    def __init__(self):
+        self.reports, self.ended = {}, []
+
+    def receive(self, report):
+        LOG.append((time.time(), report))
+        self.reports.setdefault(report.site, {})[report.number] = report
+
+    def aborted(self, name):
+        self.ended.append(name)
+
+    def edges(self):
+        if any(len(reports) < max(reports) for reports in self.reports.values()):
+            return []
+        newest = [reports[len(reports)] for reports in self.reports.values()]
+        return [
+            edge
+            for report in newest
+            for edge in report.waits
+            if all(report.attempts[name] > self.ended.count(name) for name in edge)
+        ]
+"""
+    },
     "tries-every-set-and-shows-one-cycle-at-random": written(
         "victims",
         """

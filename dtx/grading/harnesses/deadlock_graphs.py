@@ -19,6 +19,7 @@ _POSSIBLE_COSTS = (
     range(16),
     range(1, 40),
     range(90, 110),
+    range(999_980, 1_000_000),
     [digit * 10**power for power in range(6) for digit in (1, 2, 9)],
 )
 
@@ -46,9 +47,9 @@ def random_graphs(seed: int, count: int) -> list[list[str]]:
     """Return `count` seeded stories that each describe a waits-for graph, for `victims_trial`.
 
     They have 4 to 7 transactions. Edges at random, cycles that are joined in some way, a long
-    cycle, and pairs that wait for each other take turns.
+    cycle, pairs that wait for each other, and a chain of cycles with rising costs take turns.
     """
-    kinds = (_any_edges, _joined_cycles, _long_cycle, _mutual_waits, _joined_cycles)
+    kinds = (_any_edges, _joined_cycles, _long_cycle, _mutual_waits, _joined_cycles, _rising_chain)
     return [
         _made(kinds[number % len(kinds)], random.pick([4, 5, 5, 5, 6, 6, 6, 7, 7]), random)
         for number, random in enumerate(random_sources(seed, count))
@@ -56,15 +57,15 @@ def random_graphs(seed: int, count: int) -> list[list[str]]:
 
 
 def large_graphs(seed: int) -> list[list[str]]:
-    """Return seeded stories of graphs with 8 to 12 transactions, and up to 22 edges.
+    """Return seeded stories of graphs with 8 to 12 transactions, and up to 30 edges.
 
     They are few, because an answer that tries every set of victims is slow on them.
     """
     random = PortableRandom(seed)
     star = [edge for node in range(11) for edge in _cycle([node, 11])]  # with 11 victims
     sizes: dict[_Kind, list[int]] = {
-        _any_edges: [8, 9],
-        _joined_cycles: [8, 9, 10],
+        _many_edges: [8, 9, 12],
+        _joined_cycles: [8, 9, 10, 11, 12],
         _mutual_waits: [8, 10],
     }
     return [
@@ -82,6 +83,10 @@ def _made(kind: _Kind, size: int, random: PortableRandom) -> list[str]:
 def _any_edges(nodes: list[int], random: PortableRandom) -> _Graph:
     pairs = random.shuffled(list(permutations(nodes, 2)))
     return pairs[: random.pick(range(len(nodes), min(3 * len(nodes), 20)))]
+
+
+def _many_edges(nodes: list[int], random: PortableRandom) -> _Graph:
+    return random.shuffled(list(permutations(nodes, 2)))[:30]
 
 
 def _joined_cycles(nodes: list[int], random: PortableRandom) -> _Graph:
@@ -114,6 +119,19 @@ def _mutual_waits(nodes: list[int], random: PortableRandom) -> _Graph:
         ]
     )
     return [edge for pair in pairs for edge in _cycle(pair)]
+
+
+def _rising_chain(nodes: list[int], random: PortableRandom) -> _Graph:
+    """Each cycle shares its dearest transaction with the next, which has it as its cheapest.
+
+    Here a method that does not start with the dearest goes wrong, for some orders of the edges.
+    """
+    rest, graph = sorted(nodes), []
+    while len(rest) > 1:
+        size = random.pick([2, 2, 2, 3])
+        graph += _cycle(rest[:size])
+        rest = rest[size - 1 :]
+    return graph
 
 
 def _cycle(nodes: Sequence[int]) -> list[tuple[int, int]]:

@@ -6,7 +6,7 @@ later steps are impossible and are left out, and the rest is still a story.
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from itertools import pairwise
+from itertools import pairwise, permutations
 from string import ascii_lowercase
 
 from dtx.grading.harnesses.deadlock_tables import random_tables
@@ -69,6 +69,40 @@ def random_stories(seed: int, count: int, sites: int) -> list[list[str]]:
     ]
 
 
+def late_report_stories(seed: int, count: int) -> list[list[str]]:
+    """Return `count` seeded stories in which victims start again, and old reports arrive late.
+
+    Two to four transactions keep deadlocking. Each change is reported, and about half of the
+    reports are held up, often until after a victim's next attempt has been reported.
+    """
+    return [_made(random, _late_reports) for random in random_sources(seed, count)]
+
+
+def every_arrival_order(seed: int) -> Iterator[list[str]]:
+    """Yield stories in which a victim's second attempt is on a cycle of three, at three sites.
+
+    The three reports, and an old one about its first attempt, arrive in every order. The seed picks
+    the names.
+    """
+    random = PortableRandom(seed)
+    for order in permutations(range(4)):
+        victim, *others = sorted(random.shuffled(list(COSTS))[:3], key=COSTS.__getitem__)
+        first, second = random.shuffled(others)
+        here, *sites = random.shuffled(SITES)[:5]
+        ring = [first, victim, second]
+        story = [
+            *(f"{name} writes a at {sites[3]}" for name in (victim, first)),
+            f"{sites[3]} reports",
+            *(f"{second} writes a at {here}", f"{victim} writes b at {here}"),
+            *(f"{second} writes b at {here}", f"{victim} writes a at {here}"),
+            *(f"{here} reports", f"report 1 of {here} arrives"),
+        ]
+        story += [f"{name} writes a at {sites[at]}" for at, name in enumerate(ring)]
+        for at in range(3):
+            story += [f"{ring[at - 1]} writes a at {sites[at]}", f"{sites[at]} reports"]
+        yield story + [f"report 1 of {sites[at]} arrives" for at in order]
+
+
 def long_stories(seed: int, count: int) -> Iterator[list[str]]:
     """Yield `count` seeded stories that each go far in one direction. Four kinds take turns.
 
@@ -105,6 +139,29 @@ def _contention(story: _StoryInProgress, sites: Sequence[str]) -> None:
             story.report(random.pick(news))
         elif story.sites.in_flight:
             story.deliver([random.pick(list(story.sites.in_flight))])
+
+
+def _late_reports(story: _StoryInProgress) -> None:
+    random, sites = story.random, story.sites
+    names = random.shuffled(list(COSTS))[: random.pick([2, 2, 3, 4])]
+    places = random.shuffled(SITES)[: random.pick([1, 2, 2, 3])]
+    items = iter(ascii_lowercase)
+    held: dict[tuple[str, int], str] = {}  # the item that each attempt takes first
+    for _ in range(random.pick(range(4, 13))):
+        attempts = {name: (name, sites.attempts.get(name, 1)) for name in names}
+        for name in names:
+            if attempts[name] not in held:
+                held[attempts[name]] = f"{next(items)} at {random.pick(places)}"
+                story.add(f"{name} writes {held[attempts[name]]}")
+        if running := sites.running(names):
+            waiter = random.pick(running)
+            blocker = random.pick([name for name in names if name != waiter])
+            story.add(f"{waiter} writes {held[attempts[blocker]]}")
+        for site in places:
+            random.pick([story.report, story.report_at_once])(site)
+        while sites.in_flight and (not sites.running(names) or random.pick(range(4)) == 0):
+            story.deliver([random.pick(list(sites.in_flight))])
+    story.deliver(random.shuffled(list(sites.in_flight)))
 
 
 def _long_cycle(story: _StoryInProgress) -> None:

@@ -84,10 +84,10 @@ def every_table(seed: int, transactions: int, items: int) -> Iterator[list[str]]
 
 
 def random_tables(seed: int, count: int) -> Iterator[list[str]]:
-    """Yield `count` seeded stories at one site, of up to 9 transactions and 12 items."""
+    """Yield `count` seeded stories at one site, of up to 9 transactions and 26 items."""
     for random in random_sources(seed, count):
         names = random.shuffled(list(COSTS))[: random.pick([5, 7, 9, 9])]
-        items = random.shuffled(ascii_lowercase)[: random.pick([1, 1, 2, 3, 5, 12])]
+        items = random.shuffled(ascii_lowercase)[: random.pick([1, 1, 2, 3, 5, 12, 26])]
         verbs = ["writes", *["reads"] * random.pick([0, 1, 2, 6])]
         # Where each item has a holder from the start, there are many queues at once.
         story = [f"{names[0]} {random.pick(verbs)} {item} at S1" for item in items]
@@ -96,6 +96,23 @@ def random_tables(seed: int, count: int) -> Iterator[list[str]]:
             request = f"{name} {random.pick(verbs)} {random.pick(items)} at S1"
             story.append(random.pick([f"{name} commits", *[request] * 11]))
         yield story
+
+
+def crowded_tables(seed: int) -> Iterator[list[str]]:
+    """Yield stories in which nine transactions share one item.
+
+    There is one for each number of readers that hold it, and each number of those that upgrade.
+    """
+    random = PortableRandom(seed)
+    for holders in range(1, len(COSTS) + 1):
+        for upgraders in range(holders + 1):
+            names = random.shuffled(list(COSTS))
+            writers = names[holders:][:1] + random.shuffled(names[:holders])[:upgraders]
+            yield [
+                *(f"{name} reads x at S1" for name in names[:holders]),
+                *(f"{name} writes x at S1" for name in writers),
+                *(f"{n} {random.pick(['reads', 'writes'])} x at S1" for n in names[holders + 1 :]),
+            ]
 
 
 def _without_names(table: LockTable, names: Sequence[str]) -> Hashable:

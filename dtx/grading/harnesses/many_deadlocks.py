@@ -8,18 +8,20 @@ from dtx.core.errors import DtxError
 from dtx.grading.harnesses.waiting_sites import SITES, WaitingSites
 
 # The survivor keeps each lock that it waits for, so each deadlock needs a new item.
-_NEW_ITEMS = list(product(SITES[3:], ascii_lowercase))
+_NEW_ITEMS = list(product(SITES[4:], ascii_lowercase))
 
 
 @dataclass(frozen=True)
 class ManyDeadlocks:
-    """A case in which T2 deadlocks with T1 again and again, while two old facts still matter.
+    """A case in which T2 deadlocks with T1 again and again, while old facts still matter.
 
-    Half of a deadlock of T3 and T4 is reported at the start, and the other half at the end. A
-    report of an early deadlock of T5 and T6 arrives at the end, when that cycle is long gone.
+    - S2 reports half of a deadlock at the start. The other half comes at the end.
+    - S3 reports a wait of T2's first attempt. The report that it is over arrives at the end.
+    - Up to 50 reports of S4 arrive at the end, the newest first. The oldest has a cycle that is
+      long gone, and the newest has half of a deadlock.
 
     Args:
-        count: How often T2 is the victim, up to 156. S1 sends two reports each time.
+        count: How often T2 is the victim, up to 130. S1 sends about two reports each time.
     """
 
     count: int
@@ -30,23 +32,31 @@ class ManyDeadlocks:
 
     def __str__(self) -> str:
         return (
-            f"This run is too long to draw. T2 deadlocks with T1 {self.count} times. Before that, "
-            "S2 reports that T4 waits for T3, and T5 is aborted. After it, T3 waits for T4, and a "
-            "report about the first attempt of T5 arrives."
+            f"This run is too long to draw. T2 deadlocks with T1 {self.count} times. Meanwhile, T4 "
+            "waits for T3 at S2, and the reports of S3 and S4 are held up. At the end those "
+            "arrive, the newest first. Then T3 waits for T4, and T5 deadlocks with T6."
         )
 
     def play(self, sites: WaitingSites) -> None:
-        """Carry out the steps. The last reports are left on their way."""
+        """Carry out the steps. The last two deadlocks are not yet reported."""
         sites.play(["T3 writes a at S2", "T4 writes b at S1", "T4 writes a at S2"])
         sites.report_at_once("S2")
-        sites.play(["T5 writes a at S3", "T6 writes b at S3", "T5 writes b at S3"])
-        sites.play(["T6 writes a at S3", "S3 reports", "T7 writes b at S3"])
-        sites.report_at_once("S3")
-        sites.play(["T1 writes a at S1"])
-        for site, item in _NEW_ITEMS[: self.count]:
+        sites.play(["T5 writes a at S4", "T6 writes b at S4", "T5 writes b at S4"])
+        sites.play(["T6 writes a at S4", "S4 reports", "T7 writes b at S4"])
+        sites.report_at_once("S4")
+        sites.play(["T1 writes a at S1", "T1 writes a at S3"])
+        items_at_s4 = list(ascii_lowercase[2:])
+        for number, (site, item) in enumerate(_NEW_ITEMS[: self.count]):
+            if items_at_s4:  # T8 waits for T2 there, which gives S4 news
+                other = items_at_s4.pop()
+                sites.play([f"T2 writes {other} at S4", f"T8 writes {other} at S4", "S4 reports"])
             sites.play([f"T2 writes {item} at {site}", f"T1 writes {item} at {site}"])
             sites.report_at_once(site)
-            sites.play(["T2 writes a at S1"])
+            closing_site = "S1" if number else "S3"
+            sites.play([f"T2 writes a at {closing_site}"])
+            sites.report_at_once(closing_site)
             sites.report_at_once("S1")
-            sites.report_at_once("S1")  # the abort has changed its waits again
-        sites.play(["report 1 of S3 arrives", "T3 writes b at S1"])
+            sites.play(["S3 reports", "S4 reports"])  # if the abort has changed their waits
+        sites.play(["T5 writes c at S1", "T5 writes a at S4"])
+        sites.settle()
+        sites.play(["T3 writes b at S1", "T6 writes c at S1"])
