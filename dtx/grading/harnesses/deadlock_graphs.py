@@ -46,10 +46,10 @@ def every_graph(
 def random_graphs(seed: int, count: int) -> list[list[str]]:
     """Return `count` seeded stories that each describe a waits-for graph, for `victims_trial`.
 
-    They have 4 to 7 transactions. Edges at random, cycles that are joined in some way, a long
-    cycle, pairs that wait for each other, and a chain of cycles with rising costs take turns.
+    They have 4 to 7 transactions. Edges at random, a long cycle, pairs that wait for each other,
+    and cycles that are joined in several ways take turns.
     """
-    kinds = (_any_edges, _joined_cycles, _long_cycle, _mutual_waits, _joined_cycles, _rising_chain)
+    kinds = (_any_edges, _long_cycle, _mutual_waits, _joined_cycles, _rising_chain, _linked_cycles)
     return [
         _made(kinds[number % len(kinds)], random.pick([4, 5, 5, 5, 6, 6, 6, 7, 7]), random)
         for number, random in enumerate(random_sources(seed, count))
@@ -132,6 +132,15 @@ def _rising_chain(nodes: list[int], random: PortableRandom) -> _Graph:
         graph += _cycle(rest[:size])
         rest = rest[size - 1 :]
     return graph
+
+
+def _linked_cycles(nodes: list[int], random: PortableRandom) -> _Graph:
+    """A path leads from one cycle to another, through transactions that are not deadlocked."""
+    link = random.pick([min(nodes), nodes[0]])
+    first, second, *others = (node for node in nodes if node != link)
+    cut = random.pick(range(max(len(others) - 1, 1)))
+    path = [second, link, *others[: cut + 1]]
+    return [*_cycle([first, second]), *pairwise(path), *_cycle(others[cut:])]
 
 
 def _cycle(nodes: Sequence[int]) -> list[tuple[int, int]]:
