@@ -77,7 +77,7 @@ WRONG = {
     "aborts-after-many-polls": edited(
         "next-step",
         "return None",
-        f'{COUNT}\n        return "pre-abort" if self.n > 200 else None',
+        f'{COUNT}\n        return "pre-abort" if self.n > 20 else None',
     ),
     "pre-aborts-before-it-votes": edited(
         "steps",
