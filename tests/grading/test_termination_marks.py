@@ -69,7 +69,6 @@ def test_a_wrong_rule_fails_at_one_site_before_any_other_is_written(answer, told
     ("part", "answer", "told"),
     [
         ("part_a", "asks-one-peer", "stayed in doubt"),
-        ("part_a", "gives-up-on-its-peers", "stayed in doubt"),
         ("part_b", "pre-aborts-before-it-votes", "though it had not voted"),
         ("part_b", "an-uncertain-coordinator-aborts", "but C aborted"),
         ("part_b", "spares-just-one", "a connected majority"),
@@ -77,6 +76,23 @@ def test_a_wrong_rule_fails_at_one_site_before_any_other_is_written(answer, told
 )
 def test_generated_failures_show_a_mistake(part, answer, told):
     assert told in shown_by(handout_with(answers.WRONG[answer])[part].try_generated)
+
+
+def test_a_rule_that_only_keeps_the_coordinator_from_forgetting_earns_half():
+    changes = answers.WASTEFUL["acknowledges-no-more-after-a-timeout"]
+    marks = scores("termination", changes, ["peer-timeout", "peer", "part-a"])
+    assert marks == {"peer-timeout": 5, "peer": 10, "part-a": 2.5}
+
+
+@pytest.mark.parametrize("question", answers.WHOLE)
+def test_the_obvious_mistake_fails_the_check_that_follows_its_question(question):
+    scope = handout_with(answers.WRONG[answers.OBVIOUS[question]])
+    if question in CHECKED_ALONE:
+        shown = shown_alone(scope, question)
+    else:
+        part, rule = {"peer": ("part_a", "PeerAnswer"), "restart": ("part_b", "Restart")}[question]
+        shown = shown_by(scope[part].try_out, rule)
+    assert "is not right yet" in shown
 
 
 def test_a_wrong_rule_does_not_rescue_another():

@@ -9,6 +9,7 @@ from dtx.core.frozen import freeze
 from dtx.core.message import Message
 from dtx.core.node import Node
 from dtx.core.protocol import CommitProtocol
+from dtx.engine.handlers.tolerance import tolerate
 from dtx.engine.site import START, Envelope, Event, SiteState
 from dtx.engine.system import System
 from dtx.grading.questions.rules import given
@@ -85,4 +86,6 @@ def some_of(sites: Iterable[LoneSite]) -> list[LoneSite]:
 
 def _with_set_up(role: type[Node]) -> type[Node]:
     # A copy, since the __init__ of a role that a marker has joined would call itself in a subclass.
-    return type(role.__name__, (*role.__bases__, _SetUp), dict(vars(role)))
+    copy: type[Node] = type(role.__name__, (*role.__bases__, _SetUp), dict(vars(role)))
+    tolerate(copy)
+    return copy
