@@ -30,7 +30,7 @@ class Overrides(WritesAWord):
 
 
 def notes(role, looked_for):
-    return list(misspellings(role, {"pre-commit": YOURS}, {looked_for: YOURS}))
+    return list(misspellings(role, {"commits": YOURS}, {looked_for: YOURS}))
 
 
 def test_a_kind_in_a_variable_or_in_an_overridden_method_counts_as_written():
@@ -39,3 +39,7 @@ def test_a_kind_in_a_variable_or_in_an_overridden_method_counts_as_written():
 
 def test_the_name_of_a_state_is_still_no_record():
     assert "misspelt" in notes(WritesAVariable, "prepared")[0]
+
+
+def test_pre_commit_is_no_misspelling_of_commit():
+    assert notes(WritesAWord, "pre-commit") == [] != notes(WritesAWord, "comit")

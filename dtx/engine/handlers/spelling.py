@@ -27,7 +27,7 @@ def misspellings(role: type[Node], written: Kinds, looked_for: Kinds) -> Iterato
     ever_written = set(written).union(*(_WRITE_CALL.findall(location.text) for location in lines))
     maybe_written = ever_written | _kinds_in_variables(lines)
     for kind, location in looked_for.items():
-        match = kind not in maybe_written and closest(kind, ever_written, 0.75)
+        match = kind not in maybe_written and _misspelt_as(kind, ever_written, 0.75)
         if match and (_at(location) or _at(written.get(match))):
             yield (
                 f"The log is searched for {kind!r}{_at(location)}, which is never written. "
@@ -35,11 +35,17 @@ def misspellings(role: type[Node], written: Kinds, looked_for: Kinds) -> Iterato
             )
     given = {kind for line in lines if not line.own for kind in _WRITE_CALL.findall(line.text)}
     for kind, location in written.items():
-        match = closest(kind, ever_written & set(looked_for), 0.82)
+        match = _misspelt_as(kind, ever_written & set(looked_for), 0.82)
         if match and kind not in {*looked_for, *given} and location and location.own:
             yield f"{kind!r} is logged{_at(location)} but never looked for. Did you mean {match!r}?"
     yield from _misspelt_hooks(role)
     yield from _misspelt_states(lines)
+
+
+def _misspelt_as(kind: str, others: set[str], likeness: float) -> str | None:
+    """Return the kind that is most like this one. "commit" and "pre-commit" are not alike."""
+    alike = {other for other in others if f"pre-{other}" != kind and f"pre-{kind}" != other}
+    return closest(kind, alike, likeness)
 
 
 def _kinds_in_variables(lines: list[SourceLocation]) -> set[str]:
