@@ -30,7 +30,7 @@ class Overrides(WritesAWord):
 
 
 def notes(role, looked_for):
-    return list(misspellings(role, {"commits": YOURS}, {looked_for: YOURS}))
+    return list(misspellings(role, {"committed": YOURS}, {looked_for: YOURS}))
 
 
 def test_a_kind_in_a_variable_or_in_an_overridden_method_counts_as_written():
