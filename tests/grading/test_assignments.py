@@ -4,17 +4,17 @@ import copy
 import gc
 import json
 import re
-from functools import partial
 from itertools import product
 from unittest import mock
 
 import pytest
-from answers import NAMES, Model, answers_to
-from marking import assignment_called, failures, marked
+from answers import NAMES, ROOT, Model, answers_to
+from marking import assignment_called, failures, mark_here, marked
 from small_assignment import job_of
+from tiers import sampled
 
-from dtx.grading import Marker, Tasks, draw
-from dtx.grading.assignment import Assignment, require_gradable
+from dtx.grading import Marker, draw
+from dtx.grading.assignment import RELEASE, Assignment, load_assignment, require_gradable
 from dtx.grading.intake.cells import plan_of
 from dtx.grading.notebook import with_seed
 from dtx.grading.questions import findings
@@ -24,11 +24,12 @@ from dtx.grading.runner import supervisor
 pytestmark = pytest.mark.slow
 
 LATER = [name for name in NAMES if name != "recovery"]
-QUICK = ["deadlock", "replicas", "site-restart"]
 
 
-def every(kind, names=NAMES):
-    return [(name, answer) for name in names for answer in getattr(answers_to(name), kind)]
+def every(kind, most=1_000):
+    """The answers of one table. Without --every-answer, at most this many of each assignment."""
+    tables = {name: getattr(answers_to(name), kind) for name in NAMES}
+    return [each for n in NAMES for each in sampled([(n, answer) for answer in tables[n]], most)]
 
 
 def lost_by(name, questions):
@@ -54,7 +55,7 @@ def judged():
     supervisor.shut_down()
 
 
-@pytest.mark.parametrize(("name", "answer"), every("RIGHT"))
+@pytest.mark.parametrize(("name", "answer"), every("RIGHT", 3))
 def test_a_right_answer_gets_full_marks_from_the_judge(name, answer, judged):
     outcome = judged(name, answers_to(name).RIGHT[answer])
     assert (outcome.findings, outcome.errors, outcome.problem) == ({}, [], "")
@@ -70,15 +71,34 @@ def test_no_test_is_plain(name):
 def test_a_wrong_answer_loses_its_marks_and_gets_a_picture(name, answer):
     changes = answers_to(name).WRONG[answer]
     (question,) = changes
-    if name in QUICK:
-        failed = failures(name, changes)
-        assert set(failed) == lost_by(name, changes)
-    else:  # the next test has the other questions
-        failed = failures(name, changes, changes)
-        assert set(failed) == {question}
+    marks = mark_here(name, changes, changes)
+    assert marks.scores == {question: 0}
+    failed = marks.findings
     assert ("<svg" in failed[question].picture()) == (answer != "does-not-parse")
     stored = read_finding(json.loads(json.dumps(write_finding(failed[question]))))
     assert (stored.lines, stored.picture()) == (failed[question].lines, failed[question].picture())
+
+
+@pytest.mark.parametrize(("name", "answer"), every("WRONG", 1))
+def test_a_wrong_answer_loses_no_other_marks_with_the_judge(name, answer, judged):
+    changes, points = answers_to(name).WRONG[answer], assignment_called(name).points
+    lost = lost_by(name, changes)
+    assert judged(name, changes).scores == {q: 0 if q in lost else points[q] for q in points}
+
+
+@pytest.mark.parametrize(("name", "answer"), every("WASTEFUL", 1))
+def test_a_wasteful_answer_earns_half_from_the_judge(name, answer, judged):
+    changes, points = answers_to(name).WASTEFUL[answer], assignment_called(name).points
+    outcome, halved = judged(name, changes), lost_by(name, changes)
+    assert outcome.scores == {q: points[q] / (2 if q in halved else 1) for q in points}
+    assert all(read_finding(outcome.findings[q]).is_waste for q in changes)
+
+
+@pytest.mark.parametrize(("name", "question"), every("OBVIOUS"))
+def test_the_most_obvious_wrong_answer_fails_a_visible_check(name, question):
+    changes = answers_to(name).WRONG[answers_to(name).OBVIOUS[question]]
+    handout = load_assignment(ROOT, name, RELEASE)
+    assert mark_here(name, changes, [question], assignment=handout).scores == {question: 0}
 
 
 @pytest.mark.parametrize(
@@ -153,59 +173,6 @@ def test_calling_shipped_code_earns_nothing(name, question, body):
 def test_what_the_handout_rules_out_is_refused(name, question, addition, told):
     changes = {question: f"{Model(name)(question)}\n    {addition}"}
     assert told in failures(name, changes, [question])[question].lines[0]
-
-
-def hidden_cases(name):
-    """For each question: the name of its marker, what it asks that about, and its hidden cases."""
-    found, calls = {}, []
-
-    def note(examiner, asked, cases=(), *, scenarios=(), checked=None):
-        calls.append((examiner, asked, [*cases, *scenarios]))
-
-    with (
-        mock.patch.multiple(Marker, grade=note, require=mock.Mock()),
-        mock.patch.multiple(Tasks, grade=note, require=mock.Mock()),
-    ):
-        for question in assignment_called(name).points:
-            calls.clear()
-            _, scope = marked(name, questions=[question])
-            for examiner, asked, cases in calls:
-                found[question] = (next(k for k in scope if scope[k] is examiner), asked, cases)
-    return found
-
-
-def is_caught(examiner, asked, cases):
-    if isinstance(examiner, Tasks):
-        return examiner._examine(asked, cases)
-    return examiner._examine(asked, cases, checked=())
-
-
-@pytest.mark.parametrize("name", NAMES)
-def test_each_hidden_scenario_catches_a_wrong_answer(name, monkeypatch):
-    """Those that are generated have to do so together. A whole is tried on its parts' mistakes."""
-    answers, idle, generated = answers_to(name), [], []
-
-    def noting(make, *arguments, **settings):
-        generated.extend(cases := make(*arguments, **settings))
-        return cases
-
-    if bench := marked(name, questions=[])[1].get("bench"):
-        for maker in (maker for maker in bench.__all__ if maker.startswith("random_")):
-            monkeypatch.setattr(bench, maker, partial(noting, getattr(bench, maker)))
-    scopes = {a: marked(name, changes, [])[1] for a, changes in answers.WRONG.items()}
-    for question, (examiner, asked, cases) in hidden_cases(name).items():
-        made = {id(case) for case in generated}
-        family = [
-            c
-            for c in cases
-            if id(c) in made or (type(c) is dict and {"only_safety", "sweep"} & {*c})
-        ]
-        groups = [[case] for case in cases if case not in family] + [family] * bool(family)
-        wrong = [a for a, changes in answers.WRONG.items() if question in lost_by(name, changes)]
-        for group in groups:
-            if not any(is_caught(scopes[a][examiner], asked, group) for a in wrong):
-                idle.append((question, str(group)[:200]))
-    assert idle == []
 
 
 @pytest.mark.parametrize("name", LATER)

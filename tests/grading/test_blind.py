@@ -1,0 +1,32 @@
+"""A sample of the answers that were written blind. `python tests/blind.py ROUND` marks them all."""
+
+import pytest
+from answers import NAMES
+from blind import every_answer, wrong_marks
+from tiers import sampled
+
+from dtx.grading.runner import supervisor
+
+pytestmark = pytest.mark.slow
+
+ANSWERS = [
+    each
+    for name in NAMES
+    for is_right in (True, False)
+    for each in sampled(
+        [(a,) for a in every_answer() if (a.assignment, a.verdict == "right") == (name, is_right)],
+        most=1,
+        ids=lambda answer: f"{answer.round}-{answer.assignment}-{answer.name}",
+    )
+]
+
+
+@pytest.fixture(scope="module", autouse=True)
+def _no_process_is_kept():
+    yield
+    supervisor.shut_down()
+
+
+@pytest.mark.parametrize("answer", ANSWERS)
+def test_a_blind_answer_gets_the_marks_that_it_deserves(answer):
+    assert wrong_marks(answer) == {}
