@@ -31,7 +31,7 @@ class Isolation(Protocol):
         """In this block, chance follows from the seed. Afterwards, globals are put back."""
 
 
-class StateMachine(Protocol):
+class NumberedStates(Protocol):
     """The objects of a class, as numbered states. In state 0 there is no object yet."""
 
     def step(self, state: int, method: str, arguments: Sequence[object]) -> tuple[int, CallResult]:
@@ -60,7 +60,7 @@ class HeldElsewhere(ABC):
         """Do there what `isolation_of` does."""
 
     @abstractmethod
-    def _state_machine(self) -> StateMachine:
+    def _state_machine(self) -> NumberedStates:
         """Return the states of this class's objects, which stay there."""
 
 

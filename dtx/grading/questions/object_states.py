@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from dtx.core.frozen import Freezer, Frozen, thaw
 from dtx.engine.handlers.guard import Failure
 from dtx.engine.handlers.outside import OutsideState
-from dtx.grading.questions.calls import CallResult, HeldElsewhere, StateMachine, guarded_call
+from dtx.grading.questions.calls import CallResult, HeldElsewhere, NumberedStates, guarded_call
 
 NO_OBJECT = 0
 # A search does not go this deep. In one long run, to copy a growing object at each call is slow.
@@ -25,7 +25,7 @@ class _ObjectState(NamedTuple):
     history: tuple[_MethodCall, ...]
 
 
-def state_machine_of(kind: Any) -> StateMachine:
+def state_machine_of(kind: Any) -> NumberedStates:
     """Return the states of the objects of a class, wherever that class is held."""
     return kind._state_machine() if isinstance(kind, HeldElsewhere) else ObjectStates(kind)
 

@@ -7,7 +7,7 @@ MAX_MESSAGE_BYTES = 2**24
 _LENGTH_BYTES = 4
 
 
-class Channel:
+class MessagePipes:
     """This process's standard input and output, which nothing else uses from then on."""
 
     def __init__(self) -> None:

@@ -18,7 +18,7 @@ from dtx.core.locations import SourceLocation
 from dtx.engine.handlers.guard import Failure
 from dtx.formats.json_values import boolean, refuse, text, whole_number
 from dtx.grading.questions.calls import Recorder
-from dtx.grading.runner.channel import Channel
+from dtx.grading.runner.channel import MessagePipes
 from dtx.grading.runner.worker.line import held_by_the_worker
 
 Value = TypeVar("Value")
@@ -54,7 +54,7 @@ class WorkerLink:
     """
 
     def __init__(self, lose: Callable[[str], NoReturn]) -> None:
-        self._channel, self._lose = Channel(), lose
+        self._channel, self._lose = MessagePipes(), lose
         self.listeners: dict[str, Callable[..., None]] = {}
         """What the worker may say before its reply, and the function that takes each."""
         self.pending: tuple[object, ...] | None = None

@@ -12,7 +12,7 @@ from collections.abc import Callable
 from typing import Any, NoReturn
 
 from dtx.engine.handlers.guard import describe
-from dtx.grading.runner.channel import MAX_MESSAGE_BYTES, Channel
+from dtx.grading.runner.channel import MAX_MESSAGE_BYTES, MessagePipes
 
 _SPARE_BYTES = 2**22
 
@@ -21,7 +21,7 @@ class JudgeLine:
     """Carries out the judge's requests, each by the function that is registered for it."""
 
     def __init__(self) -> None:
-        self._channel = Channel()
+        self._channel = MessagePipes()
         self.operations: dict[str, Callable[..., object]] = {}
         self.held: list[Any] = []
         """The objects that the judge knows by their numbers."""
