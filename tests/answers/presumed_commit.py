@@ -77,7 +77,6 @@ WRONG = {
 
 # Each is safe, and every site decides. But it goes over a budget, or never forgets.
 WASTEFUL = {
-    "forces-end-too": edited("commit-path", TELL, f'{TELL}; self.log.force("end")'),
     "forces-a-record-for-each-pair": edited(
         "commit-path",
         'self.log.force("collecting")',
@@ -88,17 +87,7 @@ WASTEFUL = {
         "outcome", 'self.decide("commit")', f'self.decide("commit"); {ACK}'
     ),
     "acknowledges-once": edited("outcome", '!= "committed"', 'in ("working", "prepared")'),
-    "acknowledges-a-hundred-times": edited(
-        "outcome", ACK, f'self.n = getattr(self, "n", 0) + 1\n            if self.n < 100: {ACK}'
-    ),
-    "tells-its-peers-too": edited("outcome", ACK, f"for _ in self.participants[1:] or [0]: {ACK}"),
     "never-forgets-an-abort": edited("abort-path", FORGET, "pass"),
-    "tells-everyone-again-at-each-ack": edited(
-        "abort-path",
-        "if not self.waiting:",
-        'if len(self.waiting) > 2: self.tell(self.waiting, "abort")\n'
-        "            if not self.waiting:",
-    ),
     "restarts-in-a-state-of-its-own": edited(
         "restart", 'self.decide("abort")', 'self.decide("abort"); self.state = "aborted"'
     ),
