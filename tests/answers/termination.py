@@ -129,9 +129,6 @@ WRONG = {
                 self.announce(self.urging.removeprefix("pre-"))
         """,
     ),
-    "announces-after-many-acks": edited(
-        "counting", f"if {MAJORITY}", f"{COUNT}\n        if self.n > 100 or {MAJORITY}"
-    ),
     "restarts-without-its-pre-abort": edited("restart", '"pre-aborted"', '"uncertain"'),
     "restarts-without-its-pre-commit": edited("restart", '"pre-committed"', '"uncertain"'),
     "restarts-pre-committed": edited("restart", '"uncertain"', '"pre-committed"'),

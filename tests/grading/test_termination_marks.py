@@ -108,6 +108,15 @@ def test_a_wrong_rule_does_not_rescue_another():
     assert scores("termination", changes, asked) == dict.fromkeys(asked, 0)
 
 
+def test_a_step_is_urged_often_enough_to_catch_a_rule_that_gives_in():
+    gives_in = f"{answers.COUNT}\n        if self.n > 20 or 2"
+    scope = handout_with(answers.edited("counting", "if 2", gives_in))
+    trials = Trials(scope["part_b"].protocol(), [])
+    assert trials.first_finding([*scope["bench"].repeated_steps(times=5)], ()) is None
+    finding = trials.first_finding([*scope["bench"].repeated_steps(times=30)], ())
+    assert finding.lines[0] == "C committed, but P1 aborted."
+
+
 def test_a_majority_that_a_stop_and_a_split_leave_divided_may_wait():
     protocol = handout_with(answers.RIGHT["prefers-to-abort"])["part_b"].protocol()
     faults = [
