@@ -10,7 +10,7 @@ from marking import marked
 
 from dtx.benches import replicas as bench
 from dtx.grading.harnesses.joins import bytes_shipped, described
-from dtx.grading.harnesses.number_order import ReadWriteSets, misread
+from dtx.grading.harnesses.number_order import Accesses, misread
 from dtx.grading.harnesses.schedules import shortest_wrong_schedule
 from dtx.grading.questions import tasks
 from dtx.grading.questions.machine_names import NameOnMachine
@@ -100,7 +100,7 @@ def inputs_in_all_stories(transactions, items, accesses):
     """What a right rule is asked in any story, found with no reduction."""
     asked, seen = set(), set()
     waiting = [
-        (frozenset(map(ReadWriteSets, range(1, transactions + 1))), (), frozenset(), accesses)
+        (frozenset(map(Accesses, range(1, transactions + 1))), (), frozenset(), accesses)
     ]
     while waiting:
         running, accepted, committed, left = state = waiting.pop()

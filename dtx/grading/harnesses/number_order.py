@@ -8,7 +8,7 @@ from dtx.grading.harnesses.subject import version_in_words
 Mistake = Literal["unsafe", "refuses without cause", "wasteful"]
 
 
-class ReadWriteSets(NamedTuple):
+class Accesses(NamedTuple):
     """What a transaction has read and written, in a form that cannot change."""
 
     number: int
@@ -21,14 +21,14 @@ class ReadWriteSets(NamedTuple):
         """All that it has read or written."""
         return self.writes.union(item for item, _ in self.read)
 
-    def after_reading(self, item: str, version: int) -> "ReadWriteSets":
-        return ReadWriteSets(self.number, (*self.read, (item, version)), self.writes)
+    def after_reading(self, item: str, version: int) -> "Accesses":
+        return Accesses(self.number, (*self.read, (item, version)), self.writes)
 
-    def after_writing(self, item: str) -> "ReadWriteSets":
-        return ReadWriteSets(self.number, self.read, self.writes | {item})
+    def after_writing(self, item: str) -> "Accesses":
+        return Accesses(self.number, self.read, self.writes | {item})
 
 
-def misread(transactions: Sequence[ReadWriteSets]) -> tuple[ReadWriteSets, str] | None:
+def misread(transactions: Sequence[Accesses]) -> tuple[Accesses, str] | None:
     """Run them one at a time. Return the first that would read something else, and how."""
     versions: dict[str, int] = {}
     for work in sorted(transactions, key=lambda work: work.number):
@@ -43,7 +43,7 @@ def misread(transactions: Sequence[ReadWriteSets]) -> tuple[ReadWriteSets, str] 
 
 
 def mistake_in(
-    passes: bool, candidate: ReadWriteSets, accepted: Sequence[ReadWriteSets]
+    passes: bool, candidate: Accesses, accepted: Sequence[Accesses]
 ) -> Mistake | None:
     """Return what is wrong with accepting or refusing the candidate, if anything is."""
     fits = misread([*accepted, candidate]) is None

@@ -4,7 +4,7 @@ from collections.abc import Callable, Hashable, Iterator
 from string import ascii_lowercase
 from typing import NamedTuple
 
-from dtx.grading.harnesses.number_order import ReadWriteSets
+from dtx.grading.harnesses.number_order import Accesses
 from dtx.grading.harnesses.shortest_story import shortest_wrong_story
 from dtx.grading.harnesses.stories import PortableRandom, random_sources
 
@@ -34,14 +34,14 @@ class ScheduleStep(NamedTuple):
 
 
 class _ScheduleState(NamedTuple):
-    running: tuple[ReadWriteSets, ...]
-    accepted: tuple[ReadWriteSets, ...]
+    running: tuple[Accesses, ...]
+    accepted: tuple[Accesses, ...]
     versions: tuple[int, ...]
     """For each item, the highest number among its committed writers."""
     accesses_left: int
 
 
-Verdict = Callable[[ReadWriteSets, tuple[ReadWriteSets, ...]], Hashable]
+Verdict = Callable[[Accesses, tuple[Accesses, ...]], Hashable]
 """Given a candidate and the accepted: True if it passes, False if not, or `WRONG`."""
 
 
@@ -64,19 +64,19 @@ def shortest_wrong_schedule(
         steps = [s for work in state.running for s in _steps_of(work, state, items, verdict_on)]
         return [*steps, *_commits(state, items)]
 
-    running = tuple(map(ReadWriteSets, range(1, bounds.transactions + 1)))
+    running = tuple(map(Accesses, range(1, bounds.transactions + 1)))
     first = _ScheduleState(running, (), (0,) * len(items), bounds.accesses)
     return shortest_wrong_story(first, steps_from)
 
 
 def _steps_of(
-    work: ReadWriteSets, state: _ScheduleState, items: str, verdict_on: Verdict
+    work: Accesses, state: _ScheduleState, items: str, verdict_on: Verdict
 ) -> Iterator[tuple[ScheduleStep, Hashable]]:
     running, accepted, versions, left = state
     place, touched = running.index(work), work.items
     before, after = running[:place], running[place + 1 :]
 
-    def accessing(changed: ReadWriteSets) -> _ScheduleState:
+    def accessing(changed: Accesses) -> _ScheduleState:
         return _ScheduleState((*before, changed, *after), accepted, versions, left - 1)
 
     for item, version in zip(items, versions, strict=True) if left else ():

@@ -6,7 +6,7 @@ from functools import cache, partial
 from typing import Any, NamedTuple
 
 from dtx.grading.harnesses.answer_calls import RememberedCalls
-from dtx.grading.harnesses.number_order import ReadWriteSets, misread, mistake_in
+from dtx.grading.harnesses.number_order import Accesses, misread, mistake_in
 from dtx.grading.harnesses.schedules import EveryInterleaving, ScheduleStep, shortest_wrong_schedule
 from dtx.grading.harnesses.shortest_story import WRONG
 from dtx.grading.harnesses.stories import Grammar, Impossible, play, require, story_that_breaks
@@ -58,14 +58,14 @@ def validation_trial(attempt: Attempt, story: object) -> None:
 
 
 def _rule_of(attempt: Attempt) -> RememberedCalls:
-    def call(candidate: ReadWriteSets, accepted: Sequence[ReadWriteSets]) -> Any:
+    def call(candidate: Accesses, accepted: Sequence[Accesses]) -> Any:
         mine, *others = map(_as_work, [candidate, *accepted])
         return attempt.call(attempt.answer, mine, others, gives=_VERDICT)
 
     return RememberedCalls(attempt, call)
 
 
-def _as_work(sets: ReadWriteSets) -> Work:
+def _as_work(sets: Accesses) -> Work:
     # Equal numbers are separate objects, as they are when sent to another process. Otherwise an
     # answer that compares them with `is` would pass in a notebook, and fail when it is marked.
     read = {item: int(str(version)) for item, version in sets.read}
@@ -77,7 +77,7 @@ def _worst_story(rule: RememberedCalls, bounds: EveryInterleaving) -> list[Sched
     mistakes = set()
 
     def verdict_on(
-        candidate: ReadWriteSets, accepted: tuple[ReadWriteSets, ...], counts_waste: bool
+        candidate: Accesses, accepted: tuple[Accesses, ...], counts_waste: bool
     ) -> Hashable:
         passes: bool | Failed = rule.result(candidate, accepted)
         if isinstance(passes, Failed):
@@ -97,9 +97,9 @@ class _ValidatingSite:
         self.recording = attempt.recording
         self.rule = rule
         self.may_refuse = may_refuse
-        self.work: dict[str, ReadWriteSets] = {}
+        self.work: dict[str, Accesses] = {}
         self.states: dict[str, str] = {}
-        self.accepted: tuple[ReadWriteSets, ...] = ()
+        self.accepted: tuple[Accesses, ...] = ()
         self.versions: dict[str, int] = {}
 
     def play(self, story: object) -> None:
@@ -151,7 +151,7 @@ class _ValidatingSite:
         if passes:
             self.accepted += (work,)
 
-    def fail_as_unsafe(self, name: str, work: ReadWriteSets) -> None:
+    def fail_as_unsafe(self, name: str, work: Accesses) -> None:
         found = misread([*self.accepted, work])
         assert found is not None
         reader, how = found
@@ -171,6 +171,6 @@ class _ValidatingSite:
             self.versions[item] = max(work.number, self.versions.get(item, 0))
         self.recording.add(name, "commit")
 
-    def running(self, name: str) -> ReadWriteSets:
+    def running(self, name: str) -> Accesses:
         require(name not in self.states, f"{name} has been validated")
-        return self.work.get(name, ReadWriteSets(int(name[1:])))
+        return self.work.get(name, Accesses(int(name[1:])))
