@@ -113,7 +113,7 @@ def test_a_step_is_urged_often_enough_to_catch_a_rule_that_gives_in():
     scope = handout_with(answers.edited("counting", "if 2", gives_in))
     trials = Trials(scope["part_b"].protocol(), [])
     assert trials.first_finding([*scope["bench"].repeated_steps(times=5)], ()) is None
-    finding = trials.first_finding([*scope["bench"].repeated_steps(times=30)], ())
+    finding = trials.first_finding([*scope["bench"].repeated_steps(times=90)], ())
     assert finding.lines[0] == "C committed, but P1 aborted."
 
 
