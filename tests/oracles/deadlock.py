@@ -1,5 +1,6 @@
 """The questions of `deadlock`."""
 
+import sys
 from collections import Counter, defaultdict, namedtuple
 from itertools import permutations
 
@@ -132,6 +133,30 @@ def graph(answers, chance):
         assert not sites.deadlocked(), "a deadlock is missed"
 
 
+class TooSlow(BaseException):
+    pass
+
+
+def unless_slow(function, *arguments):
+    """Return the result, or None if the answer's cell runs more than 20,000 lines for it."""
+    lines, filename = iter(range(20_000)), function.__code__.co_filename
+
+    def count(frame, event, argument):
+        # An error in any other event may be lost, as when a generator is closed.
+        if event == "line" and next(lines, None) is None:
+            raise TooSlow
+        return count
+
+    before = sys.gettrace()
+    sys.settrace(lambda frame, *_: count if frame.f_code.co_filename == filename else None)
+    try:
+        return list(function(*arguments))
+    except TooSlow:
+        return None
+    finally:
+        sys.settrace(before)
+
+
 def victims(answers, chance):
     nodes, density = names(chance, 1, 12 if chance.random() < 0.1 else 6), chance.uniform(0.1, 0.5)
     edges = [edge for edge in permutations(nodes, 2) if chance.random() < density]
@@ -139,7 +164,12 @@ def victims(answers, chance):
     nodes = [name for name in nodes if any(name in edge for edge in edges)]
     costs = chance.sample(range(chance.choice([len(nodes), 200, 10**6])), len(nodes))
     cost = dict(zip(nodes, costs, strict=True))
-    chosen = set(answers()["victims"](list(edges), dict(cost)))
+    function, arguments = answers()["victims"], (list(edges), dict(cost))
+    if len(nodes) < 8:
+        chosen = function(*arguments)
+    elif (chosen := unless_slow(function, *arguments)) is None:
+        return  # the handout lets an answer be too slow for such a graph
+    chosen = set(chosen)
     case = f"{sorted(chosen)} for {edges} at {cost}"
     assert not on_cycles([e for e in edges if chosen.isdisjoint(e)]), f"a cycle is left by {case}"
     for victim in chosen:
