@@ -105,7 +105,7 @@ def test_the_most_obvious_wrong_answer_fails_a_visible_check(name, question):
     ("name", "answers"),
     [
         ("recovery", ["aborts-in-doubt", "skips-phase-two"]),
-        ("recovery", ["presumes-commit", "never-resends", "does-not-redo"]),
+        ("recovery", ["presumes-commit", "forgets-early", "does-not-redo"]),
         ("presumed-commit", ["has-no-collecting-record", "forgets-an-abort-at-once"]),
         ("presumed-commit", ["obeys-a-stale-commit", "presumes-abort", "commits-on-restart"]),
         ("termination", ["never-asks-the-coordinator", "never-pre-aborts", "waits-for-all"]),
@@ -229,7 +229,7 @@ def test_running_the_handouts_cell_twice_changes_nothing():
         if not cell.metadata.nbgrader.grade:
             exec(cell.source, scope)
     gc.collect()
-    assert scope["marker"]._examine("Restart", [], ()) is None
+    assert scope["marker"]._try_visible("Restart") is None
 
 
 @pytest.mark.parametrize(

@@ -1,13 +1,11 @@
 """`dtx grade` and the commands around it, with real processes, and stock nbgrader beside them."""
 
-import os
 import re
 import shutil
 import signal
 import subprocess
 import sys
 import threading
-import time
 import zipfile
 from contextlib import suppress
 from pathlib import Path
@@ -116,7 +114,7 @@ def test_the_examples_get_their_marks_and_the_report_has_runs_to_replay(grade, c
         "all-right": ("100", "graded"),
         "presumes-abort-while-collecting": ("70", "graded"),
         "skips-phase-two": ("65", "graded"),
-        "two-mistakes": ("50", "graded"),
+        "two-mistakes": ("57.5", "graded"),
     }
     assert "5/5" in told and not Path("gradebook.db").exists()
     page = Path("marks/feedback/two-mistakes.html").read_text()
@@ -195,7 +193,7 @@ def test_only_what_changed_is_run_again_and_marks_by_hand_are_kept(grade, course
     assert (
         run(course, "nbgrader", "generate_feedback", "replicas", "--student", "ann").returncode == 0
     )
-    assert "is refused" in Path("feedback/ann/replicas/replicas.html").read_text()
+    assert "is accepted" in Path("feedback/ann/replicas/replicas.html").read_text()
     with Gradebook("sqlite:///gradebook.db") as book:
         book.find_grade("quorum", "replicas", "replicas", "ann").manual_score = 200
         book.db.commit()

@@ -184,9 +184,9 @@ NONSENSE = [
     "line.send('error', 'MemoryError', '')",
     "line.send('stopped', {})",
     "line.send('reply', ['object', 10**30, 'x'])",
-    "line.send('reply', [['f', ['set', ['list']], None, False], []])",
-    "line.send('reply', [['f', float('nan'), None, False], [[7, 1]]])",
-    "line.send('reply', [['\\ud800', '\\ud800', ['\\ud800', None], False], []])",
+    "line.send('reply', [['f', ['set', ['list']], None, False, False], []])",
+    "line.send('reply', [['f', float('nan'), None, False, False], [[7, 1]]])",
+    "line.send('reply', [['\\ud800', '\\ud800', ['\\ud800', None], False, False], []])",
     "[line.send('note', 'error', 'x' * 10**5) for _ in range(200)]",
 ]
 

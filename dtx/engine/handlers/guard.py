@@ -114,6 +114,8 @@ class Guard:
         self.last_line: Line | None = None
         self.has_raised = False
         """Whether the code met an exception, even one that it caught."""
+        self.ran_too_long = False
+        """Whether the code was stopped for the number of lines that it ran."""
         self._loop_head = (sys.maxsize, 0)
         self._failure: Failure | None = None
 
@@ -229,6 +231,7 @@ class Guard:
         if extra < _LINES_TO_FIND_THE_LOOP:
             self._loop_head = min(self._loop_head, position)
         elif position <= self._loop_head or extra > 2 * _LINES_TO_FIND_THE_LOOP:
+            self.ran_too_long = True
             self.stop(_LOOP, frame.f_code, frame.f_lineno)
 
     def stop(self, text: str, code: CodeType, line: int) -> NoReturn:

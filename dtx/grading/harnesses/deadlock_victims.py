@@ -10,7 +10,7 @@ from typing import Any
 from dtx.core.errors import DtxError, listed
 from dtx.grading.harnesses.stories import Grammar, play, require
 from dtx.grading.harnesses.waiting_sites import COSTS, Edge, deadlocked
-from dtx.grading.questions.attempt import Attempt, Failed, Shape
+from dtx.grading.questions.attempt import RAN_TOO_LONG, Attempt, Failed, Shape
 
 # An answer that tries every set of victims is right, but runs out of lines on a larger graph.
 _MOST_TRANSACTIONS_FOR_BRUTE_FORCE = 7
@@ -95,7 +95,7 @@ def checked_victims(
     try:
         victims: list[str] = attempt.call(choose, list(edges), dict(cost), gives=_VICTIMS)
     except Failed as failed:
-        if len(cost) > _MOST_TRANSACTIONS_FOR_BRUTE_FORCE and _ran_out_of_lines(failed):
+        if len(cost) > _MOST_TRANSACTIONS_FOR_BRUTE_FORCE and failed.kind == RAN_TOO_LONG:
             return sorted(deadlocked(edges))
         raise
     chosen = f"You abort {listed(victims) or 'nobody'}"
@@ -130,7 +130,3 @@ def checked_victims(
                 "Which transaction on a cycle should give way?",
             )
     return victims
-
-
-def _ran_out_of_lines(failed: Failed) -> bool:
-    return failed.finding.lines[-1].startswith("This looks like an endless loop")

@@ -42,9 +42,7 @@ def misread(transactions: Sequence[Accesses]) -> tuple[Accesses, str] | None:
     return None
 
 
-def mistake_in(
-    passes: bool, candidate: Accesses, accepted: Sequence[Accesses]
-) -> Mistake | None:
+def mistake_in(passes: bool, candidate: Accesses, accepted: Sequence[Accesses]) -> Mistake | None:
     """Return what is wrong with accepting or refusing the candidate, if anything is."""
     fits = misread([*accepted, candidate]) is None
     if passes == fits:

@@ -13,6 +13,9 @@ from dtx.grading.questions.findings import Finding
 from dtx.grading.questions.object_states import NO_OBJECT, state_machine_of
 from dtx.grading.questions.recording import Recording
 
+RAN_TOO_LONG = "ran too long"
+"""The kind of the failure of a call that has run more lines than it may."""
+
 
 class Shape(NamedTuple):
     """What a student's function has to return. `Attempt.call` takes it as `gives`.
@@ -153,7 +156,8 @@ class Attempt:
             location = failure.location if failure.location and failure.location.own else None
             quoted = [f"    {location.text}"] if location and location.text else []
             where = location or f"your {result.name}()"
-            self.fail(f"There was an error in {where}.", *quoted, failure.text)
+            kind = RAN_TOO_LONG if result.ran_too_long else ""
+            self.fail(f"There was an error in {where}.", *quoted, failure.text, kind=kind)
         if gives is None:
             return result.value
         try:

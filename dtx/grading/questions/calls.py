@@ -22,6 +22,7 @@ class CallResult(NamedTuple):
     failure: Failure | None
     has_borrowed: bool
     """Whether code ran that dtx ships, and that the assignment has not handed out."""
+    ran_too_long: bool = False
 
 
 class Isolation(Protocol):
@@ -88,6 +89,7 @@ def guarded_call(function: Any, arguments: Sequence[object], reads_lazily: bool)
         value=without_numpy(results[0]),
         failure=failure,
         has_borrowed=any(map(_is_borrowed, guard.code_run)),
+        ran_too_long=guard.ran_too_long,
     )
 
 

@@ -159,9 +159,13 @@ def read_handle(data: Any) -> Handle:
 
 
 def _read_result(link: WorkerLink, data: Any) -> CallResult:
-    name, value, failure, has_borrowed = data
+    name, value, failure, has_borrowed, ran_too_long = data
     return CallResult(
-        short_text(name), read_value(link, value), read_failure(failure), boolean(has_borrowed, "")
+        short_text(name),
+        read_value(link, value),
+        read_failure(failure),
+        boolean(has_borrowed, "a flag"),
+        boolean(ran_too_long, "a flag"),
     )
 
 

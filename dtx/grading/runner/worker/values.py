@@ -91,8 +91,8 @@ class Functions:
         return [after, self._result(result)]
 
     def _result(self, result: CallResult) -> list[object]:
-        failure = write_failure(result.failure, self._line)
-        return [result.name, self.written(result.value), failure, result.has_borrowed]
+        value, failure = self.written(result.value), write_failure(result.failure, self._line)
+        return [result.name, value, failure, result.has_borrowed, result.ran_too_long]
 
     def _changes(self, arguments: Sequence[object], as_sent: Sequence[object]) -> list[object]:
         """What a call has done to its arguments, each with its position among them."""
