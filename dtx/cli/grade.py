@@ -39,7 +39,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--seconds",
         type=float,
         metavar="S",
-        help="processor time for each of a student's statements (default 20); a test gets 10 times",
+        help="processor time for each of a student's statements (default 20); a test gets 30 times",
     )
     add("--no-gradebook", action="store_true", help="neither read nor write nbgrader's gradebook")
     add(

@@ -228,12 +228,12 @@ def test_no_hidden_test_and_nothing_printed_reaches_the_feedback_even_unconfined
 @pytest.mark.parametrize(
     ("body", "told"),
     [
-        ("sum(range(10**15))", "ran for more than 2 seconds"),
+        ("sum(range(10**15))", "ran for more than 3 seconds"),
         ("import os; os.abort()", "ended the Python process"),
     ],
 )
 def test_what_the_guard_cannot_see_costs_only_its_question(body, told, outcome_of):
-    outcome = outcome_of(MODEL.handed_in(MODEL.written("validate", body)), Limits(seconds=0.2))
+    outcome = outcome_of(MODEL.handed_in(MODEL.written("validate", body)), Limits(seconds=0.1))
     assert sum(outcome.scores.values()) == 80 and outcome.scores["validate"] == 0
     assert outcome.repairs == [f"The code for validate {told}, and lost those marks."]
 

@@ -99,9 +99,7 @@ def test_close_joins_come_in_pairs_across_each_boundary():
 def inputs_in_all_stories(transactions, items, accesses):
     """What a right rule is asked in any story, found with no reduction."""
     asked, seen = set(), set()
-    waiting = [
-        (frozenset(map(Accesses, range(1, transactions + 1))), (), frozenset(), accesses)
-    ]
+    waiting = [(frozenset(map(Accesses, range(1, transactions + 1))), (), frozenset(), accesses)]
     while waiting:
         running, accepted, committed, left = state = waiting.pop()
         if state in seen:

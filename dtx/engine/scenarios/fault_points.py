@@ -23,7 +23,7 @@ History = tuple[Any, Action] | None
 """The history before the last action, and that action."""
 
 
-class Condition(NamedTuple):
+class LastingFault(NamedTuple):
     """What is left of a fault, until so many more rounds of timeouts have passed."""
 
     rounds: int
@@ -41,7 +41,7 @@ class RunPoint(NamedTuple):
     """The events that are on their way, the next one first."""
     turn: int
     """The site whose timer fires next, once the queue is empty."""
-    conditions: tuple[Condition, ...]
+    conditions: tuple[LastingFault, ...]
     history: History
     round: int
 
@@ -53,7 +53,7 @@ class RunPoint(NamedTuple):
 
     def under(self, rounds: int, kind: str, *subject: int) -> "RunPoint":
         """Return this point with one more condition."""
-        conditions = tuple(sorted((*self.conditions, Condition(rounds, kind, subject))))
+        conditions = tuple(sorted((*self.conditions, LastingFault(rounds, kind, subject))))
         return RunPoint(self.sites, self.queue, self.turn, conditions, self.history, self.round)
 
     def before(self, event: int) -> "RunPoint":

@@ -18,7 +18,7 @@ from dtx.engine.scenarios.endings import Ending
 from dtx.engine.scenarios.fault_points import (
     BRIEF_ROUNDS,
     FOR_GOOD,
-    Condition,
+    LastingFault,
     FaultPoints,
     History,
     RunPoint,
@@ -212,7 +212,7 @@ class FaultSearch:
         return point.before(subject[0]) if kind == "held" else point
 
     def _can_happen(
-        self, event: int, sites: Sequence[int], conditions: Iterable[Condition]
+        self, event: int, sites: Sequence[int], conditions: Iterable[LastingFault]
     ) -> bool:
         table = self._table
         sender, site = table.senders[event], table.receivers[event]
@@ -229,7 +229,7 @@ class FaultSearch:
         event: int,
         sites: Sequence[int],
         queue: Sequence[int],
-        conditions: Sequence[Condition],
+        conditions: Sequence[LastingFault],
     ) -> tuple[NumberedStep, ...]:
         table, site = self._table, self._table.receivers[event]
         if table.asks_about_silence(local := sites[site], event):
@@ -253,7 +253,7 @@ class FaultSearch:
     def _has_decided(self, local: int) -> bool:
         return not self._table.system.conventions.is_waiting(self._table.states[local])
 
-    def _was_waited_for(self, situation: Hashable, conditions: Iterable[Condition]) -> bool:
+    def _was_waited_for(self, situation: Hashable, conditions: Iterable[LastingFault]) -> bool:
         """Two long waits that begin alike differ only in where the sites' counters begin."""
         key = (situation, *(each[1:] for each in conditions))
         was_waited_for = key in self._waits
@@ -289,14 +289,14 @@ def _is_due(point: RunPoint) -> bool:
     return bool(point.conditions) and point.conditions[0].rounds == 0
 
 
-def _far_side(conditions: Iterable[Condition]) -> tuple[int, ...]:
+def _far_side(conditions: Iterable[LastingFault]) -> tuple[int, ...]:
     return next((subject for _, kind, subject in conditions if kind == "apart"), ())
 
 
 def _next_round(point: RunPoint, rounds: int) -> RunPoint:
     conditions = tuple(
         [
-            Condition(left if left == FOR_GOOD else left - rounds, kind, subject)
+            LastingFault(left if left == FOR_GOOD else left - rounds, kind, subject)
             for left, kind, subject in point.conditions
         ]
     )

@@ -27,6 +27,8 @@ from dtx.grading.runner.worker import main as worker
 
 # What a judge gets in which to report, once its worker has been stopped.
 _POLLS_TO_REPORT = 40
+# A search keeps nearly all that it makes, so looking for garbage as often as usual finds little.
+_RARE_COLLECTIONS = (200_000, 20, 50)
 
 
 class _Child(NamedTuple):
@@ -44,6 +46,7 @@ def serve(imports: str, forks: bool) -> None:
         with suppress(Exception):  # the submission's own set-up will say what is wrong
             exec(imports, {})
         gc.freeze()  # or each copy would go through all that is imported, looking for garbage
+        gc.set_threshold(*_RARE_COLLECTIONS)
     else:
         missing = dict.fromkeys(("Landlock", "seccomp"), "this needs Linux")
     for line in sys.stdin:

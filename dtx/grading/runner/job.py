@@ -30,7 +30,7 @@ class Limits(NamedTuple):
 
     def for_a_test(self) -> "Limits":
         """Tests bound their work by counting, so this catches only what they cannot see."""
-        return self._replace(seconds=10 * self.seconds, megabytes=2 * self.megabytes)
+        return self._replace(seconds=30 * self.seconds, megabytes=2 * self.megabytes)
 
     @property
     def seconds_in_all(self) -> float:
