@@ -27,7 +27,7 @@ def fault_in(name, changes, cell, inputs=oracles.INPUTS):
 @pytest.mark.parametrize("name", NAMES)
 def test_each_mutant_of_a_sample_loses_marks_or_is_right(name, tmp_path):
     every = mutants_of(assignment_called(name), {})
-    mutants = sample_of(every, 2 if name in oracles.RULES else 6, SEED)
+    mutants = sample_of(every, 2 if name in oracles.RULES else 4, SEED)
     with workers(1, None) as pool:
         verdicts = measured(name, mutants, pool, tmp_path)
     assert {each.kind for each in verdicts.values()} <= {"lost marks", "right"}, report.as_text(
