@@ -8,6 +8,7 @@ from dtx.grading.harnesses.deadlock_detector import (
 )
 from dtx.grading.harnesses.deadlock_graphs import every_graph, large_graphs, random_graphs
 from dtx.grading.harnesses.deadlock_stories import (
+    ended_wait_stories,
     every_arrival_order,
     late_report_stories,
     long_stories,
@@ -34,6 +35,7 @@ __all__ = [
     "breaks_detector",
     "crowded_tables",
     "detector_trial",
+    "ended_wait_stories",
     "every_arrival_order",
     "every_graph",
     "every_table",

@@ -19,6 +19,10 @@ from dtx.grading.whole_class import Grading
 from dtx.grading.workers import workers
 
 MAX_JOBS = 256
+_WHY_PLAIN = {
+    True: "they or the set-up use an answer without a Task or a Rule",
+    False: "they need the answer's own objects, and not a copy in plain data",
+}
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -104,11 +108,12 @@ def _warnings(grading: Grading, options: Namespace) -> Iterator[str]:
             if secret.resolve().is_relative_to(folder.resolve()):
                 yield f"Warning: submitted code can read {secret}, which is in {folder}. Move it."
                 break
-    if plain := grading.plain_questions:
-        yield (
-            f"Plain tests mark {listed(plain)}. They run beside the student's code, "
-            "which could read them or forge their scores."
-        )
+    for names_an_answer, reason in _WHY_PLAIN.items():
+        if plain := [q for q, names in grading.plain_questions.items() if names == names_an_answer]:
+            yield (
+                f"Plain tests mark {listed(plain)}, since {reason}. They run beside the "
+                "student's code, which could read them or forge their scores."
+            )
 
 
 def _require_sensible(options: Namespace) -> None:

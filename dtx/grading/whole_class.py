@@ -76,9 +76,13 @@ class Grading:
         return len(self._keys) - self.to_run
 
     @property
-    def plain_questions(self) -> list[str]:
-        """The questions whose tests run beside the student's code, which could forge a score."""
-        return [name for name in self._assignment.points if name in self._model.plain]
+    def plain_questions(self) -> dict[str, bool]:
+        """The questions whose tests run beside the student's code, which could forge a score.
+
+        Each is True if its test names an answer itself, and False if it only fails in the judge.
+        """
+        plain = (name for name in self._assignment.points if name in self._model.plain)
+        return {name: name in self._first_model.plain for name in plain}
 
     @property
     def unconfined(self) -> list[str]:

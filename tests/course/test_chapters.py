@@ -47,7 +47,9 @@ def test_every_cell_can_be_run_twice(path, tmp_path):
 
 
 def test_the_start_page_has_a_time_for_every_chapter_and_assignment():
-    timed = re.findall(r"([\w-]+)\.ipynb\) \|.*\| [\d½]+(?: to \d)? (?:min|hours) \|", START.cells[0].source)
+    timed = re.findall(
+        r"([\w-]+)\.ipynb\) \|.*\| [\d½]+(?: to \d)? (?:min|hours) \|", START.cells[0].source
+    )
     assert sorted(timed) == sorted([*(path.stem for path in CHAPTERS[1:]), *NAMES])
 
 

@@ -52,8 +52,8 @@ def only_unconfined(code, test=JUDGED):
         "open(FOLDER + '/new', 'w').close()",
         "os.truncate(FILE, 0)",
         "os.close(os.open(FILE, os.O_RDONLY | os.O_TRUNC))",
-        "os.chmod(FILE, 0o600)",
-        "os.utime(FILE, (0, 0))",
+        "os.chmod(FILE, 0o600); os.stat(FILE).st_mode & 0o777 == 0o600 or open('')",
+        "os.utime(FILE, (0, 0)); os.stat(FILE).st_mtime == 0 or open('')",
         "os.remove(FILE)",
         "os.rename(FILE, FOLDER + '/other')",
         "os.symlink(FILE, 'link'); open('link').read()",
@@ -76,6 +76,7 @@ def test_no_file_outside_its_folder_can_be_read_or_changed(code, test, tmp_path)
     "code",
     [
         "open('notes', 'w').write('x'); os.mkdir('a'); os.rename('notes', 'a/notes')",
+        "import shutil; open('a', 'w').close(); shutil.copy('a', 'b'); shutil.copy2('a', 'c')",
         "import tempfile; tempfile.NamedTemporaryFile().write(b'x')",
         "import threading; t = threading.Thread(target=print); t.start(); t.join()",
         "import asyncio; asyncio.run(asyncio.sleep(0))",
@@ -103,6 +104,13 @@ def test_no_server_can_be_reached(kind, tmp_path):
             server.listen()
         client = f"s = socket.socket({int(family)}, {int(style)})"
         assert only_unconfined(f"{client}; s.connect({server.getsockname()!r}); s.send(b'x')")
+
+
+def test_a_download_is_skipped_and_the_rest_of_its_cell_runs():
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        address = f"http://127.0.0.1:{server.getsockname()[1]}/"
+        outcome = outcome_of(f"import urllib.request as r\nr.urlopen({address!r})\n{RIGHT}")
+    assert outcome.scores == {"q": 10} and "was skipped: URLError" in outcome.repairs[0]
 
 
 @pytest.mark.parametrize(

@@ -118,9 +118,9 @@ def test_the_examples_get_their_marks_and_the_report_has_runs_to_replay(grade, c
     }
     assert "5/5" in told and not Path("gradebook.db").exists()
     page = Path("marks/feedback/two-mistakes.html").read_text()
-    assert (
-        "<svg" in page and "had aborted, and yet sent yes" in page and "your on_timeout()" in page
-    )
+    first, second = page.split("This is safe, but wasteful")
+    assert "<svg" in first and "your recover()" in first and "your on_timeout()" not in first
+    assert "C does nothing on a timeout" in second and "your recover()" not in second
     assert "whole-protocol:" not in Path("marks/report.html").read_text()
     assert main(["run", "marks/runs/mistake-1.json"]) == 1
     assert "the run as it was" in capsys.readouterr().out
@@ -445,7 +445,7 @@ def test_validate_fails_unless_the_saved_file_passes_every_visible_check(course,
     notebook = MODEL.handed_in(WRONG["writes-all"])
     notebook.cells.remove(cell_of(notebook, "quorum"))
     status, told = validate(notebook)
-    assert status == 1 and "FAILS   quorum" in told and "It gives up" in told
+    assert status == 1 and "FAILS   quorum" in told and "Which copies to lock" in told
     assert validate(nbformat.v4.new_notebook())[0] == 2
 
 

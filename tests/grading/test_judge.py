@@ -247,6 +247,18 @@ def test_a_test_is_plain_if_it_names_an_answer_itself(test, is_plain):
     assert [outcome_of(each, assignment).scores["q"] for each in (RIGHT, WRONG)] == [10, 0]
 
 
+def test_importing_every_name_makes_no_test_plain():
+    assignment = small(SETUP.replace("Shape, Task, Tasks", "*"), q=JUDGED, r=PLAIN)
+    assert job_of(assignment, assignment.notebook).plain == ("r",)
+    assert outcome_of(RIGHT, assignment).scores == {"q": 10, "r": 10}
+
+
+def test_a_trial_that_an_answer_breaks_says_where_and_why():
+    assignment = small(SETUP.replace(', gives=Shape("a whole number", int)', ""))
+    problem = outcome_of("def majority(sites): pass", assignment).problem
+    assert "broke down in majority_trial(), on this answer: TypeError: '>' not" in problem
+
+
 def test_a_test_that_the_judge_cannot_run_is_plain_for_everyone(tmp_path, monkeypatch, capsys):
     setup = f"""{SETUP}
 def source_trial(attempt, case):
@@ -261,7 +273,10 @@ others = Tasks({{"majority": Task(source_trial)}}, globals())
     for to_run in (2, 0):
         assert main(GRADE) == 0
         told = capsys.readouterr().out
-        assert f"{to_run} to run" in told and "Plain tests mark r. They run beside" in told
+        assert (
+            f"{to_run} to run" in told
+            and "Plain tests mark r, since they need the answer's own" in told
+        )
         assert [row["score"] for row in rows_of("marks/grades.csv").values()] == ["20", "0"]
 
 

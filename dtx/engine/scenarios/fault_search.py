@@ -18,9 +18,9 @@ from dtx.engine.scenarios.endings import Ending
 from dtx.engine.scenarios.fault_points import (
     BRIEF_ROUNDS,
     FOR_GOOD,
-    LastingFault,
     FaultPoints,
     History,
+    LastingFault,
     RunPoint,
     actions_of,
 )

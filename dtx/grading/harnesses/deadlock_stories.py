@@ -78,6 +78,15 @@ def late_report_stories(seed: int, count: int) -> list[list[str]]:
     return [_made(random, _late_reports) for random in random_sources(seed, count)]
 
 
+def ended_wait_stories(seed: int, count: int) -> list[list[str]]:
+    """Return `count` seeded stories in which waits end by commits, and their reports arrive late.
+
+    Three to five transactions wait for each other at up to three sites. Each change is reported,
+    and the reports arrive in any order, at the end.
+    """
+    return [_made(random, _ended_waits) for random in random_sources(seed, count)]
+
+
 def every_arrival_order(seed: int) -> Iterator[list[str]]:
     """Yield stories in which a victim's second attempt is on a cycle of three, at three sites.
 
@@ -161,6 +170,28 @@ def _late_reports(story: _StoryInProgress) -> None:
             random.pick([story.report, story.report_at_once])(site)
         while sites.in_flight and (not sites.running(names) or random.pick(range(4)) == 0):
             story.deliver([random.pick(list(sites.in_flight))])
+    story.deliver(random.shuffled(list(sites.in_flight)))
+
+
+def _ended_waits(story: _StoryInProgress) -> None:
+    random, sites = story.random, story.sites
+    names = random.shuffled(list(COSTS))[: random.pick([3, 3, 4, 5])]
+    places = random.shuffled(SITES)[: random.pick([1, 2, 3, 3])]
+    held = {n: f"{ascii_lowercase[at]} at {places[at % len(places)]}" for at, n in enumerate(names)}
+    story.add(*(f"{name} writes {item}" for name, item in held.items()))
+    waiter = names[0]
+    for _ in range(random.pick(range(len(names), 2 * len(names)))):
+        running = sites.running(names)
+        blockers = [name for name in running if any(name == b for _, b in sites.true_waits())]
+        if blockers and len(sites.committed) + 2 < len(names) and random.pick([True, True, False]):
+            story.add(f"{random.pick(blockers)} commits")
+        elif len(running) > 1:
+            # Whoever has just been let through often waits again, so that its reports disagree.
+            waiter = random.pick([waiter, waiter, *running] if waiter in running else running)
+            others = [name for name in names if name != waiter and name not in sites.committed]
+            story.add(f"{waiter} {random.pick(['reads', 'writes'])} {held[random.pick(others)]}")
+        for site in places:
+            story.report(site)
     story.deliver(random.shuffled(list(sites.in_flight)))
 
 

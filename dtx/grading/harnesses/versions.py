@@ -106,9 +106,12 @@ def _history(random: PortableRandom) -> list[Any]:
     values = random.pick([range(3), range(-5, 6), range(100), range(-(10**12), 10**12)])
 
     def quorum(least: int, written: Sequence[str]) -> list[str]:
-        """Choose as few up-to-date copies as can be. They reply last, first, or anywhere."""
-        stale_first = sorted(random.shuffled(_SITES[:copies]), key=lambda site: site in written)
-        sites = stale_first[: min(least + random.pick([0, 0, 0, 0, 1, 4]), _LARGEST_QUORUM)]
+        """Choose any copies, or as few up-to-date ones as can be, which reply last or first."""
+        order = random.shuffled(_SITES[:copies])
+        # If every write went to the stale copies, a quorum would never have three versions.
+        if random.pick([True, False]):
+            order = sorted(order, key=lambda site: site in written)
+        sites = order[: min(least + random.pick([0, 0, 0, 0, 1, 4]), _LARGEST_QUORUM)]
         return random.pick([sites, sites[::-1], random.shuffled(sites)])
 
     history: list[Any] = [_InitialCopies(copies, version, random.pick(values))]

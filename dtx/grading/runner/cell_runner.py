@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from dtx.grading.questions import findings
 from dtx.grading.questions.findings import Finding, NotYet
 from dtx.grading.runner.job import PACKAGE
-from dtx.grading.runner.plain_tests import TestRunner
+from dtx.grading.runner.plain_tests import TestRunner, described
 
 _QUESTIONS = str(PACKAGE / "grading" / "questions")
 
@@ -41,9 +41,10 @@ class CellRunner:
         except MemoryError:
             raise
         except BaseException as error:
-            frames = (frame for frame, _ in traceback.walk_tb(error.__traceback__))
-            if any(frame.f_code.co_filename.startswith(_QUESTIONS) for frame in frames):
-                return CellResult(problem=f"The test {name} broke down: {type(error).__name__}.")
+            stack = [frame.f_code for frame, _ in traceback.walk_tb(error.__traceback__)]
+            if any(code.co_filename.startswith(_QUESTIONS) for code in stack):
+                cause = f"{stack[-1].co_name}(), on this answer: {described(error).rstrip('.')}"
+                return CellResult(problem=f"The test {name} broke down in {cause}.")
             return CellResult(0, self._tests.explain_error(error))
         if not most or score == most:
             return CellResult(most)

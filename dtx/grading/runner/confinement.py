@@ -28,8 +28,12 @@ _PR_SET_PDEATHSIG = 1
 _CLONE_THREAD = 0x10000
 _SOCKET_TYPE_BITS = 0xF
 
-# Landlock decides which files those in the first group may name. Calls that change a file's
-# mode, owner or times are left out, since it does not cover them.
+# Landlock does not cover a file's mode or times. Copying a file sets them, so these calls do
+# nothing, and say that they have succeeded.
+_IGNORED_CALLS = ("chmod", "fchmod", "fchmodat", "utime", "utimes", "utimensat")
+_UNSUPPORTED_CALLS = ("listxattr", "llistxattr", "flistxattr")
+
+# Landlock decides which files those in the first group may name.
 _ALLOWED_CALLS = """
     access faccessat faccessat2 stat lstat fstat newfstatat statx statfs fstatfs readlink readlinkat
     getdents getdents64 getcwd chdir fchdir mkdir mkdirat rmdir unlink unlinkat rename renameat
@@ -122,6 +126,9 @@ def _restrict_system_calls(scratch: Path) -> None:
 
     for call in _ALLOWED_CALLS.split():
         allow(call)
+    for calls, error in ((_IGNORED_CALLS, 0), (_UNSUPPORTED_CALLS, errno.ENOTSUP)):
+        for call in calls:
+            rules.add_rule(seccomp.ERRNO(error), call)
     # Before Linux 6.2, Landlock lets a file that is opened for reading be truncated.
     for call, flags in (("open", 1), ("openat", 2)):
         allow(call, flags, seccomp.MASKED_EQ, os.O_TRUNC, 0)

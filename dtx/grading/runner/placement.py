@@ -25,6 +25,8 @@ def plain_tests(
     tests = [cell for cell in cells if cell.kind == "test"]
     setup = [cell for cell in cells if cell.kind == "setup"]
     ours = _ALWAYS_THERE.union(*map(_names_bound, setup)).difference(answers)
+    if any("*" in _names_bound(cell) for cell in setup):  # the model answer will show what it lacks
+        ours = ours.union(*map(_names_read, (*setup, *tests))).difference(answers)
     if not all(_names_read(cell) <= ours for cell in setup):
         return tuple(cell.name for cell in tests)
     ours -= _WAYS_TO_ANY_NAME

@@ -4,6 +4,7 @@ import ast
 import asyncio
 import builtins
 import linecache
+import socket
 import sys
 from collections.abc import Collection, Sequence
 from pathlib import Path
@@ -17,6 +18,8 @@ from dtx.grading.runner.cell_runner import CellRunner
 from dtx.grading.runner.plain_tests import TestRunner, described
 from dtx.grading.runner.shell import InputRequested
 from dtx.grading.runner.worker.line import JudgeLine
+
+_MOST_CAUSES = 10
 
 
 class WorkerNotebook:
@@ -113,14 +116,13 @@ class WorkerNotebook:
                 had_accident = True
             except MemoryError:
                 self._line.stop("memory")
-            except (ImportError, PermissionError) as error:
-                # What works on the student's machine may be missing here, or be forbidden.
-                self._repair(f"The code at {where} was skipped: {described(error)}.")
-                had_accident = True
             except BaseException as error:
-                if isinstance(error, NameError) and cell.name and not had_accident:
-                    self._postponed.append((index, cell, number))
-                if not had_accident:
+                if _is_about_this_machine(error):
+                    self._repair(f"The code at {where} was skipped: {described(error)}.")
+                    had_accident = True
+                elif not had_accident:
+                    if isinstance(error, NameError) and cell.name:
+                        self._postponed.append((index, cell, number))
                     stopped = f"The code at {where} stopped with {described(error)}"
                     self._line.send("note", "error", stopped)
                     return False
@@ -166,3 +168,12 @@ class WorkerNotebook:
         if note not in self._told:
             self._told.add(note)
             self._line.send("note", "repair", note)
+
+
+def _is_about_this_machine(error: BaseException | None) -> bool:
+    """Whether something that the student's machine has is missing here, or is forbidden."""
+    for _ in range(_MOST_CAUSES):  # a library wraps such an error in its own
+        if isinstance(error, ImportError | PermissionError | socket.gaierror):
+            return True
+        error = error and (error.__cause__ or error.__context__)
+    return False
