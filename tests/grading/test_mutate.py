@@ -82,6 +82,21 @@ def test_generated_cases_tell_a_wrong_survivor_from_a_right_one(mutate):
     assert data["mutants"] == data["lost_marks"] + len(verdicts) == 7
 
 
+def test_a_trial_that_needs_the_answer_itself_runs_beside_it_as_for_dtx_grade(mutate):
+    setup = """
+from dtx.grading import Task, Tasks
+
+def trial(attempt, n):
+    if attempt.call(attempt.answer, lambda: n) != n + 1:
+        attempt.fail("That is not the next number.")
+
+tasks = Tasks({"after": Task(trial, [5])}, globals())
+"""
+    answer = "def after(number):\n    return number() + 1"
+    data = mutate("--json", setup=setup, answer=answer, test='tasks.require("after")', status=0)
+    assert data["mutants"] == data["lost_marks"] > 0
+
+
 def test_the_checker_finds_a_wrong_rule_that_the_scenarios_let_through(mutate):
     rules = Model("recovery").cells
     setup = [assignment_called("recovery").cells["handout"].source]

@@ -1,7 +1,7 @@
 """Builds the grading jobs of a mutant: for its own question, for all, and for the deeper search."""
 
 import ast
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -71,10 +71,14 @@ def _uses(setup: Iterable[str]) -> dict[str, set[str]]:
 
 
 class JobBuilder:
-    """Makes jobs from the cells of a notebook, under the grader's limits."""
+    """Makes jobs from the cells of a notebook, under the grader's limits.
 
-    def __init__(self, assignment: Assignment, limits: Limits) -> None:
-        self._assignment, self._limits = assignment, limits
+    Args:
+        plain: Tests that have to run beside the answer, even if their text does not show it.
+    """
+
+    def __init__(self, assignment: Assignment, limits: Limits, plain: Collection[str] = ()) -> None:
+        self._assignment, self._limits, self._plain = assignment, limits, plain
 
     def for_all(self, cells: Sequence[NotebookCell]) -> GradingJob:
         """Return the job that `dtx grade` would run."""
@@ -119,6 +123,7 @@ class JobBuilder:
     ) -> GradingJob:
         submission = Submission("", plan=ExecutionPlan(tuple(cells), ()))
         plain = plain_tests(cells, points, self._assignment.blanks)
+        plain += tuple(c.name for c in cells if c.name in self._plain and c.name not in plain)
         return replace(job_for(self._assignment, submission, limits), points=points, plain=plain)
 
 

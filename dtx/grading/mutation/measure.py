@@ -3,6 +3,7 @@
 import json
 from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from random import Random
 from typing import Literal
 
@@ -12,6 +13,7 @@ from dtx.core.errors import DtxError, unknown
 from dtx.grading.assignment import Assignment
 from dtx.grading.intake.cells import plan_of
 from dtx.grading.intake.plan import NotebookCell
+from dtx.grading.model_answer import placed, questions_lost
 from dtx.grading.mutation.deeper_search import HEADLINE, SearchFault
 from dtx.grading.mutation.jobs import DEEPER_SEARCH, JobBuilder, Question, question_of
 from dtx.grading.mutation.mutations import Mutation, compiled, mutations_of
@@ -105,9 +107,17 @@ class MutationMeasure:
         on_progress: Callable[[str, int, int], object] = lambda *_: None,
     ) -> None:
         self._assignment, self._workers, self._cache = assignment, workers, cache
-        self._jobs, self._on_progress = JobBuilder(assignment, limits), on_progress
+        self._limits, self._on_progress = limits, on_progress
         self.unconfined: set[str] = set()
         """What the mutants could do on this machine, for want of confinement."""
+
+    @cached_property
+    def _jobs(self) -> JobBuilder:
+        """Makes jobs in which each test runs where `dtx grade` would run it."""
+        cells = plan_of(self._assignment, self._assignment.notebook).cells
+        first = JobBuilder(self._assignment, self._limits).for_all(cells)
+        model, _ = placed(first, lambda job: self._run("answers", [job])[0])[-1]
+        return JobBuilder(self._assignment, self._limits, model.plain)
 
     def require_full_marks(self, answers: Mapping[str, NotebookNode]) -> None:
         """Grade these answers as they are.
@@ -118,7 +128,7 @@ class MutationMeasure:
         plans = (plan_of(self._assignment, notebook) for notebook in answers.values())
         jobs = [self._jobs.for_all(plan.cells) for plan in plans]
         for name, job, outcome in zip(answers, jobs, self._run("answers", jobs), strict=True):
-            if lost := _lost(job, outcome):
+            if lost := questions_lost(job, outcome):
                 why = outcome.problem or _first_loss(lost, outcome)
                 raise DtxError(
                     f"Only a right answer can be mutated, and {name} does not get full marks. {why}"
@@ -145,7 +155,9 @@ class MutationMeasure:
         jobs = [self._jobs.for_all(mutant.cells) for mutant in doubtful]
         for mutant, job, outcome in zip(doubtful, jobs, self._run("all tests", jobs), strict=True):
             if not outcome.problem:
-                verdicts[mutant] = _after_all_tests(mutant, verdicts[mutant], _lost(job, outcome))
+                verdicts[mutant] = _after_all_tests(
+                    mutant, verdicts[mutant], questions_lost(job, outcome)
+                )
         return {mutant: verdicts[mutant] for mutant in mutants}
 
     def _grade(self, mutants: Sequence[Mutant]) -> dict[Mutant, MutantVerdict]:
@@ -154,7 +166,9 @@ class MutationMeasure:
         model = plan_of(self._assignment, self._assignment.notebook).cells
         controls = {m.question: self._jobs.for_one(model, m.question) for m in mutants}
         outcomes = zip(controls.items(), self._run("single tests", controls.values()), strict=True)
-        needs_others = {question for (question, job), outcome in outcomes if _lost(job, outcome)}
+        needs_others = {
+            question for (question, job), outcome in outcomes if questions_lost(job, outcome)
+        }
         if needs_others:
             self.require_full_marks({MODEL: self._assignment.notebook})
         jobs = [
@@ -167,7 +181,7 @@ class MutationMeasure:
         for mutant, job, outcome in zip(mutants, jobs, self._run("mutants", jobs), strict=True):
             if outcome.problem:
                 verdicts[mutant] = MutantVerdict("unsettled", f"It got no mark. {outcome.problem}")
-            elif lost := _lost(job, outcome):
+            elif lost := questions_lost(job, outcome):
                 verdicts[mutant] = MutantVerdict("lost marks", _first_loss(lost, outcome))
         return verdicts
 
@@ -206,10 +220,6 @@ class MutationMeasure:
             self._on_progress(stage, done, len(missing))
         self.unconfined |= {outcomes[key].unconfined for key in missing} - {""}
         return [outcomes[key] for key, _ in keyed]
-
-
-def _lost(job: GradingJob, outcome: Outcome) -> list[str]:
-    return [name for name, most in job.points.items() if outcome.scores.get(name) != most]
 
 
 def _first_loss(lost: list[str], outcome: Outcome) -> str:
