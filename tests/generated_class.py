@@ -242,7 +242,7 @@ def other_assignment(work):
 @accident("needs-attention", "different versions of the answer validate")
 def two_answers(work):
     work.notebook.cells.append(copy.deepcopy(work.cell("validate-answer")))
-    work.notebook.cells[-1].source = "def validate(candidate, accepted): return True"
+    work.notebook.cells[-1].source = "def validate(candidate, accepted): return not accepted"
 
 
 @accident("needs-attention", "seed 1999")
