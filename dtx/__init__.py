@@ -157,7 +157,7 @@ _display.RENDERERS.update(
         "scenario": "dtx.formats.scenarios.steps:scenario_text",
         "page": "dtx.diagrams.page:trace_page",
         "trace": "dtx.diagrams.reports:trace_html",
-        "check": "dtx.diagrams.reports:check_html",
+        "check": "dtx.diagrams.playing:check_html",
         "machine": "dtx.diagrams.machine:machine_html",
         "machine-svg": "dtx.diagrams.machine:machine_svg",
         "machine-dot": "dtx.diagrams.machine:machine_dot",

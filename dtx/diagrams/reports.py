@@ -6,7 +6,6 @@ from collections.abc import Iterable, Sequence
 from dtx.diagrams import markup as look
 from dtx.diagrams.markup import Markup, joined, tag
 from dtx.diagrams.sequence import sequence_svg
-from dtx.engine.checker.result import CheckResult
 from dtx.engine.runs.trace import Trace
 
 _SITES_THAT_FIT = 4
@@ -42,23 +41,12 @@ def banner(tone: str, headline: str, lines: Sequence[str] = ()) -> Markup:
 
 
 def trace_html(trace: Trace) -> Markup:
-    return joined(violation_banner(trace), _notes(trace.notes), run_html(trace))
+    return joined(violation_banner(trace), note_banners(trace.notes), run_html(trace))
 
 
 def violation_banner(trace: Trace) -> Markup:
     violation = trace.violation
     return banner("bad", violation.headline(), violation.lines) if violation else joined()
-
-
-def check_html(result: CheckResult) -> Markup:
-    tone = {"holds": "good", "violated": "bad", "incomplete": "unsure"}[result.verdict]
-    trace = result.trace
-    lines = trace.violation.lines if trace is not None and trace.violation else result.explanation
-    return joined(
-        banner(tone, result.headline(), lines),
-        _notes(result.notes),
-        "" if trace is None else run_html(trace),
-    )
 
 
 def run_html(trace: Trace) -> Markup:
@@ -117,5 +105,5 @@ def scrolling(picture: Markup) -> Markup:
     return tag("div", look.ON_A_DARK_PAGE, picture, class_="dtx-paper", style=style, tabindex=0)
 
 
-def _notes(notes: Iterable[str]) -> Markup:
+def note_banners(notes: Iterable[str]) -> Markup:
     return joined(*(banner("unsure", "Note", [note]) for note in notes))

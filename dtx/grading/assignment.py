@@ -9,7 +9,15 @@ from nbformat import NotebookNode
 
 from dtx.core.errors import DtxError, unknown
 from dtx.formats.text.files import read_text
-from dtx.grading.notebook import definitions, metadata_of, parse_notebook, seed_in, squeezed
+from dtx.grading.notebook import (
+    definitions,
+    metadata_of,
+    names_assigned,
+    names_read,
+    parse_notebook,
+    seed_in,
+    squeezed,
+)
 from dtx.grading.pitfalls import pitfall_in
 from dtx.grading.regions import HIDDEN, SOLUTION
 
@@ -47,10 +55,23 @@ class Assignment:
         return {name: float(info.points) for name, info in tests.items() if info.get("points")}
 
     @cached_property
-    def blanks(self) -> dict[str, str]:
+    def stubs(self) -> dict[str, str]:
         """The definitions that the student is to fill in, as they are handed out."""
         handed_out = map(self.as_handed_out, self.of_kind("answer"))
         return {name: text for source in handed_out for name, text in definitions(source).items()}
+
+    @cached_property
+    def blanks(self) -> tuple[str, ...]:
+        """The names of all the answers, with or without a stub.
+
+        A name that only a solution region defines is an answer if a test takes it from there.
+        """
+        answers, tests = self.of_kind("answer").values(), self.of_kind("test").values()
+        given = [*self.of_kind("setup").values(), *tests]
+        written = {name for source in answers for name in names_assigned(source)}
+        tested = {name for source in tests for name in names_read(source)}
+        without_stubs = (written & tested).difference(self.stubs, *map(names_assigned, given))
+        return (*self.stubs, *sorted(without_stubs))
 
     @cached_property
     def try_outs(self) -> set[str]:

@@ -7,7 +7,7 @@ from dtx.core.errors import DtxError
 from dtx.formats.text.files import read_text
 from dtx.grading.assignment import RELEASE, Assignment, assignment_names, load_assignment
 from dtx.grading.intake.cells import has_answers
-from dtx.grading.intake.submissions import find_submissions
+from dtx.grading.intake.submissions import files_beside, find_submissions
 from dtx.grading.notebook import parse_notebook, seed_in, with_seed
 from dtx.grading.questions.findings import Finding
 from dtx.grading.results.marks import Marks, findings_of, marks_of
@@ -44,12 +44,8 @@ def _handout_of(path: Path, handouts: Path) -> tuple[Assignment, bool]:
             for seed in (seed for seed in seeds if seed is not None):  # it may be a later term's
                 for cell in handout.notebook.cells:
                     cell.source = with_seed(cell.source, seed)
-            return Assignment(name, handout.notebook, handout.files | _modules_beside(path)), True
-    own = Assignment(path.stem, notebook, _modules_beside(path))
+            return Assignment(name, handout.notebook, handout.files | files_beside(path)), True
+    own = Assignment(path.stem, notebook, files_beside(path))
     if not own.points:
         raise DtxError(f"{path.name} is not an assignment: it has no test cells.")
     return own, False
-
-
-def _modules_beside(path: Path) -> dict[str, bytes]:
-    return {module.name: module.read_bytes() for module in sorted(path.parent.glob("*.py"))}

@@ -3,6 +3,7 @@
 import ast
 import json
 import re
+import symtable
 import warnings
 from typing import Any
 
@@ -74,6 +75,16 @@ def definitions(source: str) -> dict[str, str]:
         except (RecursionError, ValueError):
             found |= dict.fromkeys(names, source)
     return found
+
+
+def names_assigned(source: str) -> set[str]:
+    """The global names that a cell gives a value, also in a loop or a tuple, but not by import."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            symbols = symtable.symtable(source, "<cell>", "exec").get_symbols()
+    except (SyntaxError, ValueError, RecursionError, MemoryError):
+        return set(definitions(source))
+    return {symbol.get_name() for symbol in symbols if symbol.is_assigned()}
 
 
 def names_read(source: str) -> set[str]:

@@ -4,7 +4,7 @@ Nothing that bears on the marks is taken from the notebook but its answers and e
 """
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 from nbformat import NotebookNode
 
@@ -36,15 +36,25 @@ _OUT_OF_ORDER = (
 
 
 def has_answers(assignment: Assignment, notebook: NotebookNode) -> bool:
-    """Whether this is a copy of this assignment. Another's may have a cell of the same name."""
+    """Whether this is a copy of this assignment. Another's cells may have the same ids."""
     defined = {name for cell in notebook.cells for name in definitions(_unfenced(cell))}
-    ids = {str(metadata_of(cell, "nbgrader").get("grade_id")) for cell in notebook.cells}
-    shares = ((defined, assignment.blanks), (ids, assignment.of_kind("answer")))
-    return any(2 * len(found.intersection(ours)) >= len(ours) > 0 for found, ours in shares)
+    sources = {str(metadata_of(c, "nbgrader").get("grade_id")): c.source for c in notebook.cells}
+    if _has_half(defined, assignment.stubs):
+        return True
+    if not _has_half(sources, assignment.of_kind("answer")):
+        return False
+    tests = sources.keys() & assignment.of_kind("test").keys()
+    if assignment.stubs:  # a copy defines one of their names, so an id alone is too little
+        tests = {n for n in tests if sources[n].strip() and assignment.has_source(n, sources[n])}
+    return bool(tests or defined.intersection(assignment.blanks))
+
+
+def _has_half(found: Collection[str], ours: Collection[str]) -> bool:
+    return 2 * sum(name in found for name in ours) >= len(ours) > 0
 
 
 def is_untouched(assignment: Assignment, plan: ExecutionPlan) -> bool:
-    return bool(assignment.blanks) and not _answered(assignment, plan.cells)
+    return bool(assignment.stubs) and not _answered(assignment, plan.cells)
 
 
 def plan_of(assignment: Assignment, notebook: NotebookNode) -> ExecutionPlan:
@@ -76,8 +86,8 @@ def plan_of(assignment: Assignment, notebook: NotebookNode) -> ExecutionPlan:
     present = {name for cell in cells for name in definitions(cell.source) if cell.kind != "test"}
     tagged = {cell.name for cell in cells}
     for name in assignment.of_kind("answer"):
-        if name not in tagged and not present.intersection(_blanks_of(assignment, name)):
-            lacking = listed(sorted(_blanks_of(assignment, name))) or "its question"
+        if name not in tagged and not present.intersection(_stubs_of(assignment, name)):
+            lacking = listed(sorted(_stubs_of(assignment, name))) or "its question"
             repairs.append(f"The cell {name} is missing, so there is no answer for {lacking}.")
     remarks = (_ANOTHER_EDITION,) if is_other_edition else ()
     return ExecutionPlan(tuple(cells), tuple(dict.fromkeys(repairs)), remarks)
@@ -107,7 +117,7 @@ def _recognised(
             repairs.append(f"The read-only cell {name} differs from ours, so ours was run instead.")
         return NotebookCell(assignment.kind(name), name, assignment.cells[name].source)
     if cell.cell_type != "code":
-        is_answer = statements(source) and definitions(source).keys() & assignment.blanks.keys()
+        is_answer = statements(source) and definitions(source).keys() & assignment.stubs.keys()
         if not (name or is_answer):
             return None
         repairs.append(f"An answer was in a {cell.cell_type} cell, and was run as code.")
@@ -140,7 +150,7 @@ def _without_needless(
     answered, kept = _answered(assignment, cells), []
     for cell in cells:
         defined = definitions(cell.source)
-        is_blank = defined.items() <= assignment.blanks.items() and cell.kind != "test"
+        is_blank = defined.items() <= assignment.stubs.items() and cell.kind != "test"
         if is_blank and answered.intersection(defined):
             repairs.append(f"{listed(defined)} is answered in another cell than the blank one.")
         else:
@@ -151,21 +161,21 @@ def _without_needless(
 def _answered(assignment: Assignment, cells: Sequence[NotebookCell]) -> set[str]:
     own = (cell for cell in cells if cell.is_own)
     defined = (pair for cell in own for pair in definitions(cell.source).items())
-    return {name for name, text in defined if assignment.blanks.get(name, text) != text}
+    return {name for name, text in defined if assignment.stubs.get(name, text) != text}
 
 
 def _require_one_meaning(
     assignment: Assignment, cells: list[NotebookCell], notebook: NotebookNode
 ) -> None:
     own = [(cell, definitions(cell.source)) for cell in cells if cell.is_own]
-    for name in assignment.blanks:
+    for name in assignment.stubs:
         versions = [(cell.kind, defined[name]) for cell, defined in own if name in defined]
         meant = {text for kind, text in versions if kind == "answer"} or {t for _, t in versions}
         if len(meant) > 1 or (versions and versions[-1][1] not in meant):
             raise DtxError(f"There are different versions of the answer {name}.")
     for name in assignment.of_kind("answer"):
         copies = {cell.source.strip() for cell, _ in own if cell.name == name}
-        if len(copies) > 1 and not _blanks_of(assignment, name):
+        if len(copies) > 1 and not _stubs_of(assignment, name):
             raise DtxError(f"There are different versions of the answer cell {name}.")
     code = (runnable(cell.source) for cell in notebook.cells if cell.cell_type == "code")
     written = [NotebookCell("extra", "", source) for source in code]
@@ -182,7 +192,7 @@ def _is_needed(later: Sequence[NotebookCell], earlier: Sequence[NotebookCell]) -
     return bool((defined[0] - defined[1]) & used)
 
 
-def _blanks_of(assignment: Assignment, name: str) -> set[str]:
+def _stubs_of(assignment: Assignment, name: str) -> set[str]:
     return set(definitions(assignment.as_handed_out(name)))
 
 

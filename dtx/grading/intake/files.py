@@ -1,6 +1,7 @@
 """The files of a folder or a zip. Nothing is unpacked, so no name in a zip can lead anywhere."""
 
 import io
+import math
 import os
 import re
 import unicodedata
@@ -8,6 +9,7 @@ import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
+from itertools import chain, islice
 from pathlib import Path
 from typing import NamedTuple
 
@@ -65,6 +67,15 @@ def files_of(path: Path) -> Iterator[list[File]]:
             yield _wanted(_in_zip(archive), path.name)
 
 
+def files_below(folder: Path, depth: int) -> list[File]:
+    """The files of a folder, down to this depth. It may be any folder, so no size is an error."""
+    levels = (
+        (file for file in _in_folder(folder, (), level) if len(file.parts) == level)
+        for level in range(1, depth + 1)
+    )
+    return _wanted(islice(chain.from_iterable(levels), MAX_FILES), folder.name)
+
+
 def inside(file: File) -> list[File]:
     """The files of a zip that a student handed in."""
     found = _wanted(_in_zip(_opened(io.BytesIO(file.read()), file.name)), file.name)
@@ -89,7 +100,9 @@ def _wanted(files: Iterator[File], source: str) -> list[File]:
     return sorted(wanted, key=lambda file: file.parts)
 
 
-def _in_folder(folder: Path, above: tuple[str, ...] = ()) -> Iterator[File]:
+def _in_folder(
+    folder: Path, above: tuple[str, ...] = (), depth: float = math.inf
+) -> Iterator[File]:
     try:
         paths = sorted(folder.iterdir())
     except OSError as error:
@@ -103,7 +116,8 @@ def _in_folder(folder: Path, above: tuple[str, ...] = ()) -> Iterator[File]:
             continue
         if path.is_dir():
             yield File(parts)
-            yield from _in_folder(path, parts)
+            if len(parts) < depth:
+                yield from _in_folder(path, parts, depth)
         elif path.is_file():
             yield File(parts, path.stat().st_size, path.read_bytes)
 

@@ -15,7 +15,7 @@ from dtx.core.errors import DtxError, listed
 from dtx.formats.text.files import MAX_BYTES, decoded
 from dtx.grading.assignment import Assignment
 from dtx.grading.intake.cells import has_answers, is_untouched, plan_of
-from dtx.grading.intake.files import MAX_FILES, File, files_of, inside
+from dtx.grading.intake.files import MAX_FILES, File, files_below, files_of, inside
 from dtx.grading.intake.plan import ExecutionPlan
 from dtx.grading.intake.platforms import HandedInFile, Student, sort_out, without_wrapping
 from dtx.grading.notebook import parse_notebook
@@ -24,6 +24,7 @@ MAX_NOTEBOOKS = 1_000
 MAX_UNPACKED_BYTES = 500_000_000
 MAX_SUPPORTING_BYTES = 5_000_000
 MAX_SUPPORTING_FILES = 200
+_MAX_SUPPORTING_DEPTH = 4
 _TIMESTAMP = "timestamp.txt"
 _BYTE_ORDER_MARKS = (codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
 
@@ -70,6 +71,12 @@ def find_submissions(path: Path, assignment: Assignment) -> Intake:
             raise DtxError(f"{path} has no subfolder and no notebook. Each student needs one.")
         students = sorted(layout.students, key=lambda student: student.name)
         return Intake(layout.name, [_submission(s, assignment) for s in students], layout.strays)
+
+
+def files_beside(notebook: Path) -> dict[str, bytes]:
+    """Return the files that a notebook could use, if its whole folder were handed in."""
+    files = files_below(notebook.parent, _MAX_SUPPORTING_DEPTH)
+    return _supporting_files(File((notebook.name,)), files)
 
 
 def _submission(student: Student, assignment: Assignment) -> Submission:
@@ -177,14 +184,21 @@ def _timestamp(notebook: File, files: Sequence[File]) -> datetime | None:
 
 
 def _supporting_files(notebook: File, files: Sequence[File]) -> dict[str, bytes]:
-    """What lies beside the notebook, the smallest first, for as long as there is room."""
+    """The nearest files beside the notebook, the smallest first, for as long as there is room."""
     depth = len(folder := notebook.parts[:-1])
-    beside = [file for file in files if file.opener and file.parts[:depth] == folder]
+    beside = [file for file in files if file.parts[:depth] == folder and _may_support(file, depth)]
+    nearest = sorted(beside, key=lambda file: (len(file.parts), file.size))[:MAX_SUPPORTING_FILES]
     supporting, room = {}, MAX_SUPPORTING_BYTES
-    for file in sorted(beside, key=lambda file: file.size)[:MAX_SUPPORTING_FILES]:
-        is_wanted = not (file.is_notebook or file.is_zip or file.name == _TIMESTAMP)
-        is_plain = all(re.fullmatch(r"\w[\w .-]{0,80}", part) for part in file.parts[depth:])
-        if is_wanted and is_plain and file.size <= room and len(file.parts) <= depth + 4:
+    for file in sorted(nearest, key=lambda file: file.size):
+        if file.size <= room:
             with suppress(DtxError):
                 supporting["/".join(file.parts[depth:])], room = file.read(), room - file.size
     return supporting
+
+
+def _may_support(file: File, depth: int) -> bool:
+    """`depth` is that of the notebook's folder."""
+    if not file.opener or file.is_notebook or file.is_zip or file.name == _TIMESTAMP:
+        return False
+    is_plain = all(re.fullmatch(r"\w[\w .-]{0,80}", part) for part in file.parts[depth:])
+    return is_plain and len(file.parts) <= depth + _MAX_SUPPORTING_DEPTH

@@ -1,5 +1,6 @@
 """What is wrong with an answer, and how a cell says so."""
 
+import os
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -9,14 +10,12 @@ from IPython.display import display
 from dtx.core.effects import Effect
 from dtx.core.locations import SourceLocation
 from dtx.diagrams.markup import Markup
-from dtx.diagrams.playing import playable
+from dtx.diagrams.playing import NOT_TRUSTED, playable
 from dtx.diagrams.reports import run_html
 from dtx.engine.runs.steps import Step
 from dtx.engine.runs.trace import Trace
 
 _PARTICULARS = re.compile(r"\(step [^()]*(\(\)[^()]*)*\)|\b[PTS]?\d+\b")
-# Jupyter removes the pictures and style sheets from an output that was saved on another computer.
-_NOT_TRUSTED = "To see and play this run, run the cell again."
 
 SHARE_FOR_WASTE = 0.5
 WASTEFUL_PART = "A part is wasteful."
@@ -100,7 +99,9 @@ class NotYet(AssertionError):
 
     def _render_traceback_(self) -> list[str]:
         # A traceback would show the source of the hidden tests.
-        return [f"Not yet: {self}"]
+        if os.environ.get("NBGRADER_VALIDATING"):  # Validate shows errors, and no other output
+            return [f"Not yet: {self}"]
+        return ["Not yet. The reason is above."]
 
 
 class _ShownFinding:
@@ -114,7 +115,7 @@ class _ShownFinding:
 
     def _repr_html_(self) -> str:
         finding = self.finding
-        return playable(self.tone, self.headline, finding.lines, finding.trace, _NOT_TRUSTED)
+        return playable(self.tone, self.headline, finding.lines, finding.trace, NOT_TRUSTED)
 
 
 def show_failure(question: str, finding: Finding) -> None:

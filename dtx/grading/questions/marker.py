@@ -21,6 +21,7 @@ from dtx.grading.questions.findings import (
     show_waste,
 )
 from dtx.grading.questions.goals import GOALS, comes_true_in_time
+from dtx.grading.questions.names import require_known
 from dtx.grading.questions.rules import Assembler, Rule
 from dtx.grading.questions.trials import Checks, Scenarios
 
@@ -173,10 +174,11 @@ class Marker:
         Raises:
             DtxError: If the rule is unknown, or the seed is not a whole number.
         """
+        self._known(rule, is_generated=True)
         if type(seed) is not int:
             raise DtxError(f"A seed is a whole number, not {seed!r}.")
         scenarios = [*self._examiner.visible(None), *self._generated(seed)]
-        if not self._try(self._known(rule), scenarios, self._checked):
+        if not self._try(rule, scenarios, self._checked):
             show_success(
                 f"{rule or self._whole} passes the generated failures.",
                 f"For other failures, try seed={seed + 1}. The marks take more than these.",
@@ -239,9 +241,9 @@ class Marker:
     def _whole(self) -> str:
         return "Your model" if isinstance(self._assembler.handout, Model) else "Your protocol"
 
-    def _known(self, rule: str | None) -> str | None:
-        if rule is not None and rule not in self._rules:
-            raise DtxError(unknown("rule", rule, self._rules))
+    def _known(self, rule: str | None, is_generated: bool = False) -> str | None:
+        if rule is not None:
+            require_known("rule", rule, self._rules, is_generated)
         return rule
 
     def _earns_half(self, rule: str | None, finding: Finding) -> bool:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from dtx.core.errors import DtxError, counted, unknown
+from dtx.core.errors import DtxError, counted
 from dtx.grading.questions.cases import Trial as Trial
 from dtx.grading.questions.cases import worst_finding
 from dtx.grading.questions.findings import (
@@ -15,6 +15,7 @@ from dtx.grading.questions.findings import (
     show_success,
     show_waste,
 )
+from dtx.grading.questions.names import require_known
 
 
 @dataclass(frozen=True)
@@ -86,7 +87,7 @@ class Tasks:
         Raises:
             DtxError: If there is no such task, or it has no generated cases.
         """
-        if (generated := self._task(name).generated) is None:
+        if (generated := self._task(name, is_generated=True).generated) is None:
             raise DtxError(f"{name} has no generated cases. Use try_out({name!r}).")
         if type(seed) is not int:
             raise DtxError(f"A seed is a whole number, not {seed!r}.")
@@ -183,9 +184,8 @@ class Tasks:
         else:
             show_failure(name, finding)
 
-    def _task(self, name: str) -> Task:
-        if name not in self._tasks:
-            raise DtxError(unknown("task", name, self._tasks))
+    def _task(self, name: str, is_generated: bool = False) -> Task:
+        require_known("task", name, self._tasks, is_generated)
         return self._tasks[name]
 
     def _examine(self, name: str, cases: Iterable[Any]) -> Finding | None:
