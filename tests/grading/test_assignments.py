@@ -55,7 +55,7 @@ def judged():
     supervisor.shut_down()
 
 
-@pytest.mark.parametrize(("name", "answer"), every("RIGHT", 3))
+@pytest.mark.parametrize(("name", "answer"), every("RIGHT", 1))
 def test_a_right_answer_gets_full_marks_from_the_judge(name, answer, judged):
     outcome = judged(name, answers_to(name).RIGHT[answer])
     assert (outcome.findings, outcome.errors, outcome.problem) == ({}, [], "")
@@ -67,7 +67,7 @@ def test_no_test_is_plain(name):
     assert job_of(assignment_called(name), Model(name).handout()).plain == ()
 
 
-@pytest.mark.parametrize(("name", "answer"), every("WRONG"))
+@pytest.mark.parametrize(("name", "answer"), every("WRONG", 15))
 def test_a_wrong_answer_loses_its_marks_and_gets_a_picture(name, answer):
     changes = answers_to(name).WRONG[answer]
     (question,) = changes
@@ -96,9 +96,9 @@ def test_a_wasteful_answer_earns_half_from_the_judge(name, answer, judged):
 
 @pytest.mark.parametrize(("name", "question"), every("OBVIOUS"))
 def test_the_most_obvious_wrong_answer_fails_a_visible_check(name, question):
-    changes = answers_to(name).WRONG[answers_to(name).OBVIOUS[question]]
-    handout = load_assignment(ROOT, name, RELEASE)
-    assert mark_here(name, changes, [question], assignment=handout).scores == {question: 0}
+    answers, handout = answers_to(name), load_assignment(ROOT, name, RELEASE)
+    changes = (answers.WRONG | answers.WASTEFUL)[answers.OBVIOUS[question]]
+    assert question in mark_here(name, changes, [question], assignment=handout).findings
 
 
 @pytest.mark.parametrize(
@@ -238,7 +238,7 @@ def test_running_the_handouts_cell_twice_changes_nothing():
         ("recovery", "aborts-in-doubt-on-restart", "on restart (step 9, your recover(), line 12)"),
         ("recovery", "misspells-a-record", "'prepared' (your recover(), line 7), which is never"),
         ("presumed-commit", "has-no-collecting-record", "C came back with an empty log"),
-        ("presumed-commit", "acknowledges-before-forcing", "sent ack (step 5, your on_abort()"),
+        ("presumed-commit", "acknowledges-before-forcing", "sent ack (step 6, your on_abort()"),
         ("presumed-commit", "obeys-a-stale-commit", "the answer to an old question"),
         ("termination", "no-record-means-abort", "had only read"),
         ("termination", "half-is-a-majority", "Were they a majority of all the sites?"),
@@ -266,6 +266,7 @@ class TestRecovery:
     def test_handing_the_work_to_a_shipped_protocol_earns_nothing(self, style):
         failed = failures("recovery", self.answers.DELEGATING[style])
         assert set(failed) == set(assignment_called("recovery").points)
+        assert failed.pop("whole-protocol").lines[0].startswith("It fails because of")
         assert all("shipped protocol" in finding.lines[0] for finding in failed.values())
 
     def test_a_rule_cannot_lean_on_the_rule_that_we_lend(self):

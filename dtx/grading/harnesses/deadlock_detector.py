@@ -95,7 +95,8 @@ def _try_with_one_more_wait(parts: DetectorParts, story: list[str]) -> None:
     holds. A path that is not true then makes a phantom, and one that is missing makes a missed
     deadlock. Only that is a failure: the handout allows any edge that does no harm.
     """
-    run, last_chance = _DetectorRun(parts), {}
+    run = _DetectorRun(parts)
+    last_chance: dict[str, int] = {}
     for at, step in enumerate(story):
         # A transaction that waits at the end has to take the new item before it starts to wait.
         last_chance |= dict.fromkeys(run.sites.running(step.upper().split()[:1]), at)
