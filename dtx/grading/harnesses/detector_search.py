@@ -63,7 +63,7 @@ class _FrozenReport(NamedTuple):
     attempts: tuple[tuple[str, int], ...]
 
 
-class _GlobalState(NamedTuple):
+class _SitesAndDetector(NamedTuple):
     table: LockTable
     """The locks of all sites, one site after another."""
     attempts: tuple[int, ...]
@@ -103,7 +103,7 @@ class ReportingSites(SearchableSystem):
     def reset(self) -> None:
         bounds = self._bounds
         self.restore(
-            _GlobalState(
+            _SitesAndDetector(
                 table=(FrozenLock(),) * (bounds.sites * bounds.items),
                 attempts=(1,) * bounds.transactions,
                 committed=frozenset(),
@@ -114,10 +114,10 @@ class ReportingSites(SearchableSystem):
             )
         )
 
-    def snapshot(self) -> _GlobalState:
+    def snapshot(self) -> _SitesAndDetector:
         return self._state
 
-    def restore(self, snapshot: _GlobalState) -> None:
+    def restore(self, snapshot: _SitesAndDetector) -> None:
         self._state, self.steps = snapshot, []
 
     def is_violated(self) -> bool:

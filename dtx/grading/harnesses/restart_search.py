@@ -31,11 +31,11 @@ _RECORDS_READ_FOR_A_STORY = 400
 
 
 @dataclass(slots=True)
-class _SiteState:
+class _SearchedSite:
     history: SiteHistory
     crash: RestartCrash | None = None
     """What the last crash has left. None while S1 runs."""
-    interrupted: "_SiteState | None" = None
+    interrupted: "_SearchedSite | None" = None
     """The state whose restart that crash has interrupted, if it was not the first."""
     goals: RestartGoals | None = None
     run: JudgedRestart | None = None
@@ -59,11 +59,11 @@ class RestartSystem(SearchableSystem):
             first = SiteHistory().play(case)
             self._most_crashes = max(_RECORDS_READ_FOR_A_STORY // (len(first.log) + 1), 6)
             self.max_states = self._most_crashes + 1
-        self._states = [_SiteState(first)]
+        self._states = [_SearchedSite(first)]
         self._numbers = {self._states[0].key(): 0}
         self._successors: dict[int, list[int]] = {}
-        self.failing: _SiteState | None = None
-        self.wasteful: _SiteState | None = None
+        self.failing: _SearchedSite | None = None
+        self.wasteful: _SearchedSite | None = None
         """The first state whose restart does more than it needs."""
         self.reset()
 
@@ -108,18 +108,18 @@ class RestartSystem(SearchableSystem):
         assert trace is not None  # a picture has at least the crash
         return trace
 
-    def _number_of(self, state: _SiteState) -> int:
+    def _number_of(self, state: _SearchedSite) -> int:
         number = self._numbers.setdefault(state.key(), len(self._states))
         if number == len(self._states):
             self._states.append(state)
         return number
 
-    def _next_states(self, state: _SiteState) -> list[_SiteState]:
+    def _next_states(self, state: _SearchedSite) -> list[_SearchedSite]:
         history = state.history
         if state.crash is None:
             crash = RestartCrash(0, history.log, history.disk)
             longer = next_histories(history, self._bounds) if self._bounds else ()
-            return [_SiteState(history, crash), *map(_SiteState, longer)]
+            return [_SearchedSite(history, crash), *map(_SearchedSite, longer)]
         parts = self._parts.answers
         if not parts.keys() & {"analyse", "redo", "undo"}:
             return []  # locks and messages would be given just the same again
@@ -128,9 +128,9 @@ class RestartSystem(SearchableSystem):
             return []  # its log may grow with every restart, so that the states would have no end
         effects = self._run_of(state).effects
         crashes = crashes_during(effects, log, disk, self._most_crashes, "redo" not in parts)
-        return [_SiteState(history, crash, state, state.goals) for crash in crashes]
+        return [_SearchedSite(history, crash, state, state.goals) for crash in crashes]
 
-    def _run_of(self, state: _SiteState) -> JudgedRestart:
+    def _run_of(self, state: _SearchedSite) -> JudgedRestart:
         assert state.crash is not None
         if state.run is None:
             state.goals = state.goals or RestartGoals(state.history)
@@ -176,7 +176,7 @@ def _repeats_an_undo(log: Log) -> bool:
     return len(set(undone)) < len(undone)
 
 
-def _drawn(state: _SiteState, recording: Recording, done: int | None = None) -> Recording:
+def _drawn(state: _SearchedSite, recording: Recording, done: int | None = None) -> Recording:
     """Add all that has led to a state, and then the first `done` effects of its restart."""
     if state.crash and state.interrupted:
         _drawn(state.interrupted, recording, state.crash.done)

@@ -123,17 +123,17 @@ def longer_schedules(seed: int, count: int) -> list[list[ScheduleStep]]:
     return sorted(schedules, key=len)
 
 
-class _Accesses(NamedTuple):
+class _AccessesSoFar(NamedTuple):
     reads: list[str]
     writes: list[str]
 
 
-def _with_many_conflicts(random: PortableRandom) -> list[_Accesses]:
+def _with_many_conflicts(random: PortableRandom) -> list[_AccessesSoFar]:
     items = random.shuffled(ascii_lowercase)[: random.pick([1, 2, 2, 3, 4, 6])]
     return [_accesses(random, items) for _ in range(random.pick([5, 6, 8, 8, 10, 12, 16]))]
 
 
-def _with_few_conflicts(random: PortableRandom) -> list[_Accesses]:
+def _with_few_conflicts(random: PortableRandom) -> list[_AccessesSoFar]:
     """The first transaction, the last and one more share an item. No other item can matter."""
     shared, *others = random.shuffled(ascii_lowercase)
     only_read, only_written = others[:13], others[13:]
@@ -147,17 +147,17 @@ def _with_few_conflicts(random: PortableRandom) -> list[_Accesses]:
         if place in (0, size // 2, size - 1):
             own = _accesses(random, [shared])
             reads, writes = random.shuffled(reads + own.reads), writes + own.writes
-        programs.append(_Accesses(reads, writes))
+        programs.append(_AccessesSoFar(reads, writes))
     return programs
 
 
-def _accesses(random: PortableRandom, items: list[str]) -> _Accesses:
+def _accesses(random: PortableRandom, items: list[str]) -> _AccessesSoFar:
     reads = random.shuffled(items)[: random.pick([0, 0, 1, 1, 2, 3])]
     writes = random.shuffled(items)[: random.pick([0, 1, 1, 2, 3] if reads else [1, 1, 2, 3])]
-    return _Accesses(reads, writes)
+    return _AccessesSoFar(reads, writes)
 
 
-def _numbered(random: PortableRandom, programs: list[_Accesses]) -> list[list[ScheduleStep]]:
+def _numbered(random: PortableRandom, programs: list[_AccessesSoFar]) -> list[list[ScheduleStep]]:
     """Give each transaction a number, and return its steps. One in five never commits."""
     size = len(programs)
     numbers = sorted(random.shuffled(range(1, random.pick([size, 40, 1_000]) + 1))[:size])

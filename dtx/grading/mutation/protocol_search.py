@@ -39,7 +39,7 @@ def parts_of_search(
     Safety and progress are parts of their own, because a handout may promise progress under fewer
     faults than safety. The caller finds that out by trying a part on a right answer.
     """
-    runs, parts = _RandomRuns(protocol), {}
+    runs, parts = _SampledRuns(protocol), {}
     safety = [goal for goal in goals if goal in ALWAYS_OWED]
     for settings in _fault_settings(checked):
         name = ", ".join(map(str, settings.values()))
@@ -91,7 +91,7 @@ def _judge(runs: Callable[[], _Runs], goals: Sequence[Goal]) -> Sequence[str]:
     return ()
 
 
-class _RandomRuns:
+class _SampledRuns:
     def __init__(self, protocol: ProtocolOrModel) -> None:
         self._protocol = protocol
         self._systems: dict[int | None, System] = {}

@@ -176,16 +176,21 @@ class RuleSetVerdicts:
             return Finding((str(error),))
         cases = self._cases_of(rule_set)
         likely = [each for each in self.failed_cases if _is_among(each, cases)]
+        finding, borrows = None, False
         try:
-            findings = (trials.first_finding(*each) for each in (*likely, *cases))
-            finding = next(filter(None, findings), None)
+            for each in (*likely, *cases):
+                finding = trials.first_finding(*each)
+                # Shipped code passes every case, and each set of rules would take the whole search.
+                borrows = self._assembler.borrows(rule_set, trials.code_run)
+                if finding or borrows:
+                    break
         except PredicateError as error:  # such as for an attribute that the answer does not set
             return Finding(tuple(str(error).splitlines()))
         if finding:
             rest = [each for each in self.failed_cases if each != trials.failed]
             self.failed_cases = [trials.failed, *rest]
             self._note_the_run(rule_set, finding, trials.failed)
-        if self._assembler.borrows(rule_set, trials.code_run):
+        if borrows:
             return Finding(("This hands the work to a shipped protocol. Write the rule yourself.",))
         return finding
 
