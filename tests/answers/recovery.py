@@ -166,10 +166,10 @@ WRONG = {
 
 # Each is safe, and every site decides. But there is a run in which the coordinator never logs end.
 WASTEFUL = {
-    "never-resends": edited("coordinator-timeout", RESEND, "pass"),
     "stops-resending": counting(
         "coordinator-timeout", "committing", f"if self.tries <= 100: {RESEND}"
     ),
+    "never-resends": edited("coordinator-timeout", RESEND, "pass"),
 }
 
 OBVIOUS = {

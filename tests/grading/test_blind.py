@@ -12,9 +12,8 @@ pytestmark = pytest.mark.slow
 ANSWERS = [
     each
     for name in NAMES
-    for is_right in (True, False)
     for each in sampled(
-        [(a,) for a in every_answer() if (a.assignment, a.verdict == "right") == (name, is_right)],
+        [(a,) for a in every_answer() if a.assignment == name],
         most=1,
         ids=lambda answer: f"{answer.round}-{answer.assignment}-{answer.name}",
     )

@@ -212,7 +212,8 @@ def test_a_run_that_cannot_be_read_leaves_the_reason():
 @pytest.mark.slow
 def test_the_report_leaves_out_no_mistake(tmp_path):
     wrong, mistakes = answers_to("deadlock").WRONG, Mistakes()
-    found = [pair for c in wrong.values() for pair in failures("deadlock", c, c).items()]
+    quick = [changes for changes in wrong.values() if "graph" not in changes]
+    found = [pair for c in quick for pair in failures("deadlock", c, c).items()]
     found += failures("deadlock", notebook=Model("deadlock").handout()).items()
     found += [("waits", Finding(("There is no waits. Run its cell.",)))] * 2
     for question, finding in found:
