@@ -295,8 +295,8 @@ def test_a_crash_is_shown_where_it_falls_in_the_real_state():
 
 def test_a_handler_is_called_once_for_all_states_that_agree_on_what_it_reads(monkeypatch):
     calls = []
-    react = System._react
-    monkeypatch.setattr(System, "_react", lambda *given: calls.append(given[1]) or react(*given))
+    respond = System._respond
+    monkeypatch.setattr(System, "_respond", lambda *it: calls.append(it[1]) or respond(*it))
     assert check("lamport", 5, faults="no-crash", reductions=False).states == 8_832
     after_aborting = [c for c in calls if c.site == "C" and c.state.decisions == ("abort",)]
     assert len(after_aborting) == 6  # one for each message and one for the timer, in 32 states

@@ -67,7 +67,7 @@ def test_no_test_is_plain(name):
     assert job_of(assignment_called(name), Model(name).handout()).plain == ()
 
 
-@pytest.mark.parametrize(("name", "answer"), every("WRONG", 15))
+@pytest.mark.parametrize(("name", "answer"), every("WRONG", 6))
 def test_a_wrong_answer_loses_its_marks_and_gets_a_picture(name, answer):
     changes = answers_to(name).WRONG[answer]
     (question,) = changes
@@ -103,20 +103,23 @@ def test_the_most_obvious_wrong_answer_fails_a_visible_check(name, question):
 
 @pytest.mark.parametrize(
     ("name", "answers"),
-    [
-        ("recovery", ["aborts-in-doubt", "skips-phase-two"]),
-        ("recovery", ["presumes-commit", "forgets-early", "does-not-redo"]),
-        ("presumed-commit", ["has-no-collecting-record", "forgets-an-abort-at-once"]),
-        ("presumed-commit", ["obeys-a-stale-commit", "presumes-abort", "commits-on-restart"]),
-        ("termination", ["never-asks-the-coordinator", "never-pre-aborts", "waits-for-all"]),
-    ],
+    sampled(
+        [
+            ("recovery", ["aborts-in-doubt", "skips-phase-two"]),
+            ("recovery", ["presumes-commit", "forgets-early", "does-not-redo"]),
+            ("presumed-commit", ["has-no-collecting-record", "forgets-an-abort-at-once"]),
+            ("presumed-commit", ["obeys-a-stale-commit", "presumes-abort", "commits-on-restart"]),
+            ("termination", ["never-asks-the-coordinator", "never-pre-aborts", "waits-for-all"]),
+        ],
+        most=2,
+    ),
 )
 def test_wrong_rules_leave_the_marks_for_the_others(name, answers):
     changes = {q: s for answer in answers for q, s in answers_to(name).WRONG[answer].items()}
     assert set(failures(name, changes)) == lost_by(name, changes)
 
 
-@pytest.mark.parametrize("name", ["recovery", "presumed-commit"])
+@pytest.mark.parametrize(("name",), sampled([("recovery",), ("presumed-commit",)], most=1))
 def test_rules_that_fail_only_together_lose_only_the_marks_for_the_whole(name):
     assert set(failures(name, answers_to(name).WRONG_TOGETHER)) == {"whole-protocol"}
 
@@ -130,7 +133,7 @@ def test_the_untouched_handout_earns_nothing_and_nor_do_empty_answers(name):
     assert set(failures(name, notebook=handout)) == set(points)
 
 
-@pytest.mark.parametrize("name", LATER)
+@pytest.mark.parametrize(("name",), sampled([(name,) for name in LATER], most=2))
 def test_pasting_shipped_code_earns_under_half_even_with_every_scenario_and_sum_right(name):
     points = assignment_called(name).points
     for pasted in answers_to(name).PASTED:

@@ -31,6 +31,7 @@ from dtx.grading.whole_class import job_for
 pytestmark = pytest.mark.slow
 
 MODEL, WRONG = Model("replicas"), answers_to("replicas").WRONG
+beyond_the_sample = pytest.mark.beyond_the_sample
 on_linux = pytest.mark.skipif(sys.platform != "linux", reason="these limits are Linux's")
 
 
@@ -129,11 +130,12 @@ def test_the_examples_get_their_marks_and_the_report_has_runs_to_replay(grade, c
 @pytest.mark.parametrize(
     ("name", "mistakes"),
     [
-        ("recovery", ["aborts-in-doubt", "skips-phase-two"]),
+        pytest.param("recovery", ["aborts-in-doubt", "skips-phase-two"], marks=beyond_the_sample),
         ("presumed-commit", ["has-no-collecting-record", "leaves-out-collecting"]),
-        (
+        pytest.param(
             "termination",
             ["never-asks-the-coordinator", "never-pre-aborts", "aborts-when-uncertain"],
+            marks=beyond_the_sample,
         ),
         ("deadlock", ["checks-only-the-blocker", "story-misses-a-deadlock-instead"]),
     ],
