@@ -13,7 +13,7 @@ from measuring import Measured, dtx, measure, python
 from rows import Row, growth, race
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
-from answers import ROOT, answers_to
+from answers import NAMES, ROOT, answers_to
 from generated_class import in_the_gradebook
 
 
@@ -58,11 +58,11 @@ def by_nbgrader(assignment: str, size: int) -> tuple[Measured, object]:
 
 
 def rows() -> Iterator[Row]:
-    # Marks for `recovery` come from model checks, and those for `replicas` from plain runs.
-    for assignment in ("recovery", "replicas"):
-        ours, marks = by_dtx(assignment, 100)
-        theirs, stock_marks = by_nbgrader(assignment, 100)
+    for assignment in NAMES:
+        ours, marks = by_dtx(assignment, 20)
+        theirs, stock_marks = by_nbgrader(assignment, 20)
         assert marks == stock_marks, "nbgrader gives other marks."
-        work = f"100 submissions of `{assignment}`: the same marks, and feedback"
+        work = f"20 submissions of `{assignment}`: the same marks, and feedback"
         yield race(work, ours, "2.5×", "`autograde` and `generate_feedback`", theirs)
-    yield growth(f"1,000 submissions of `{assignment}`", by_dtx(assignment, 1_000)[0], ours)
+    whole, tenth = (by_dtx("replicas", size)[0] for size in (300, 30))
+    yield growth("300 submissions of `replicas`", whole, tenth)
