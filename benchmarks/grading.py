@@ -64,5 +64,5 @@ def rows() -> Iterator[Row]:
         assert marks == stock_marks, "nbgrader gives other marks."
         work = f"20 submissions of `{assignment}`: the same marks, and feedback"
         yield race(work, ours, "2.5×", "`autograde` and `generate_feedback`", theirs)
-    whole, tenth = (by_dtx("replicas", size)[0] for size in (300, 30))
-    yield growth("300 submissions of `replicas`", whole, tenth)
+    whole, tenth = (by_dtx("replicas", size)[0] for size in (100, 10))
+    yield growth("100 submissions of `replicas`", whole, tenth)

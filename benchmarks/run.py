@@ -1,6 +1,7 @@
 """Prints the table of speed in docs/figures.md: python benchmarks/run.py [PART ...]
 
-The parts are checking, grading, growing and starting. All four take about 45 minutes.
+The parts are checking, grading, growing and starting. Grading takes about an hour, and is the
+longest by far.
 """
 
 import compileall
