@@ -62,7 +62,6 @@ def rows() -> Iterator[Row]:
         ours, marks = by_dtx(assignment, 20)
         theirs, stock_marks = by_nbgrader(assignment, 20)
         assert marks == stock_marks, "nbgrader gives other marks."
-        work = f"20 submissions of `{assignment}`: the same marks, and feedback"
-        yield race(work, ours, "2.5×", "`autograde` and `generate_feedback`", theirs)
+        yield race(f"20 submissions of `{assignment}`", ours, "2.5×", "stock nbgrader", theirs)
     whole, tenth = (by_dtx("replicas", size)[0] for size in (100, 10))
     yield growth("100 submissions of `replicas`", whole, tenth)

@@ -1,4 +1,4 @@
-"""Prints the table of speed in docs/figures.md: python benchmarks/run.py [PART ...]
+"""Prints the tables of speed in docs/figures.md: python benchmarks/run.py [PART ...]
 
 The parts are checking, grading, growing and starting. Grading takes about an hour, and is the
 longest by far.

@@ -9,11 +9,12 @@ from dtx.grading.runner import supervisor
 
 pytestmark = pytest.mark.slow
 
+STORED = every_answer()
 ANSWERS = [
     each
     for name in NAMES
     for each in sampled(
-        [(a,) for a in every_answer() if a.assignment == name],
+        [(a,) for a in STORED if a.assignment == name],
         most=1,
         ids=lambda answer: f"{answer.round}-{answer.assignment}-{answer.name}",
     )
