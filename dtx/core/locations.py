@@ -18,6 +18,7 @@ _MACHINERY = tuple(
 _HARNESSES = os.path.join(_PACKAGE, "grading", "harnesses", "")
 _LIBRARIES = (
     "<frozen",
+    "<class 'networkx.",  # the wrappers that it compiles for its functions
     *(sysconfig.get_path(name) + os.sep for name in ("stdlib", "purelib", "platlib")),
 )
 _NAMELESS = {"<lambda>": "lambda", "<genexpr>": "generator"}

@@ -2,9 +2,12 @@
 
 import datetime
 import random
+import subprocess
+import sys
 import time
 from itertools import combinations
 
+import networkx
 import numpy as np
 import pytest
 
@@ -26,7 +29,7 @@ DRAWS = (
 )
 READINGS = (
     *("time.time_ns()", "counter()", "datetime.now()", "dates.datetime.now(dates.UTC)"),
-    "time.sleep(1000)",
+    *("time.sleep(1000)", "__import__('datetime').datetime.now()", "dates.date.today()"),
 )
 
 
@@ -79,3 +82,35 @@ def test_a_function_may_try_every_subset_but_not_loop_for_ever():
 
 def test_a_function_may_not_wait_for_the_keyboard():
     assert "input()" in Guard(guarded="function").run(lambda: input()).text
+
+
+def test_a_library_sees_the_real_classes_of_dates():
+    real, library = datetime.datetime, {}
+    source = "from datetime import date, datetime\nclass Stamp(datetime): pass"
+    with repeatable(0, []):
+        exec(compile(source, np.__file__, "exec"), library)
+    assert library["datetime"] is real and library["date"] is datetime.date
+    assert type(library["Stamp"](2000, 1, 1)) is library["Stamp"]
+
+
+@pytest.mark.slow
+def test_a_function_may_be_the_first_to_import_pandas():
+    # networkx imports it to find out what a set is. Its compiled classes extend datetime.
+    program = """
+import sys, networkx
+from dtx.engine.handlers.tolerance import repeatable
+assert "pandas" not in sys.modules
+with repeatable(0, [globals()]):
+    networkx.DiGraph({(1, 2)})
+print(sys.modules["pandas"].Timestamp(2000, 1, 2).day)
+"""
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, timeout=120)
+    assert (done.returncode, done.stdout.split()) == (0, [b"2"])
+
+
+def test_the_code_that_networkx_generates_is_not_the_users():
+    def answer():
+        networkx.DiGraph([(1, 2)])
+
+    guard = Guard(guarded="function")
+    assert guard.run(answer) is None and guard.code_run == {answer.__code__}

@@ -69,6 +69,26 @@ def _now(tz: datetime.tzinfo | None = None) -> datetime.datetime:
     return _DATETIME.fromtimestamp(SECONDS, tz)
 
 
+_REAL_CLASSES = {"datetime": _DATETIME, "date": _DATE}
+_STILL_CLASSES = {
+    "datetime": _class_like(
+        _DATETIME, now=_now, today=_now, utcnow=lambda: _now(datetime.UTC).replace(tzinfo=None)
+    ),
+    "date": _class_like(_DATE, today=lambda: _now().date()),
+}
+
+
+def _class_for_the_caller(name: str) -> type:
+    """Return a class of `datetime`: the substitute to a user's code, the real one to a library.
+
+    A compiled library such as pandas extends these classes when it is imported, and Python crashes
+    if it is given a substitute.
+    """
+    if name not in _REAL_CLASSES:
+        raise AttributeError(f"module 'datetime' has no attribute {name!r}")
+    return (_STILL_CLASSES if _is_users(sys._getframe(1)) else _REAL_CLASSES)[name]
+
+
 def _in_time(name: str, still: Callable[..., Any], most: int = 0) -> Substitute:
     return Substitute(time, name, _reader(getattr(time, name), still, most))
 
@@ -82,12 +102,6 @@ CLOCK = (
     _in_time("asctime", lambda: time.ctime(SECONDS)),
     _in_time("strftime", lambda form: time.strftime(form, _LOCALTIME(SECONDS)), most=1),
     Substitute(time, "sleep", _sleep),
-    Substitute(
-        datetime,
-        "datetime",
-        _class_like(
-            _DATETIME, now=_now, today=_now, utcnow=lambda: _now(datetime.UTC).replace(tzinfo=None)
-        ),
-    ),
-    Substitute(datetime, "date", _class_like(_DATE, today=lambda: _now().date())),
+    Substitute(datetime, "__getattr__", _class_for_the_caller),
+    *(Substitute(datetime, name, still, is_removed=True) for name, still in _STILL_CLASSES.items()),
 )

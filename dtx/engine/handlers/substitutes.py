@@ -12,6 +12,8 @@ class Substitute(NamedTuple):
     owner: Any
     name: str
     value: object
+    is_removed: bool = False
+    """Whether the attribute is only taken away, and the module's `__getattr__` gives the value."""
 
 
 class Substitution:
@@ -26,7 +28,9 @@ class Substitution:
         self, substitutes: Iterable[Substitute], namespaces: Iterable[dict[str, Any]]
     ) -> None:
         self._substitutes = list(substitutes)
-        by_original = {id(getattr(owner, name)): new for owner, name, new in self._substitutes}
+        by_original = {
+            id(getattr(each.owner, each.name, _ABSENT)): each.value for each in self._substitutes
+        }
         self._imported = [
             (namespace, name, value, by_original[id(value)])
             for namespace in namespaces
@@ -36,19 +40,23 @@ class Substitution:
         self._originals: list[object] = []
 
     def __enter__(self) -> None:
-        self._originals = [vars(owner).get(name, _ABSENT) for owner, name, _ in self._substitutes]
-        for owner, name, value in self._substitutes:
-            setattr(owner, name, value)
+        self._originals = [vars(each.owner).get(each.name, _ABSENT) for each in self._substitutes]
+        for owner, name, value, is_removed in self._substitutes:
+            _put(owner, name, _ABSENT if is_removed else value)
         for namespace, name, original, value in self._imported:
             if namespace.get(name) is original:
                 namespace[name] = value
 
     def __exit__(self, *exception: object) -> None:
-        for (owner, name, _), original in zip(self._substitutes, self._originals, strict=True):
-            if original is _ABSENT:  # the class inherits it
-                delattr(owner, name)
-            else:
-                setattr(owner, name, original)
+        for each, original in zip(self._substitutes[::-1], self._originals[::-1], strict=True):
+            _put(each.owner, each.name, original)
         for namespace, name, original, value in self._imported:
             if namespace.get(name) is value:
                 namespace[name] = original
+
+
+def _put(owner: Any, name: str, value: object) -> None:
+    if value is not _ABSENT:
+        setattr(owner, name, value)
+    elif name in vars(owner):
+        delattr(owner, name)
