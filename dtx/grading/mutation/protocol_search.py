@@ -19,6 +19,8 @@ from dtx.grading.questions.goals import ALWAYS_OWED, Goal
 MAX_STATES = 50_000
 # With more sites than in a check that ran out of states, only runs with few faults can be reached.
 STATES_AFTER_AN_INCOMPLETE_CHECK = 5_000
+# One participant has fewer states than this, unless a log grows without end. That makes each slow.
+STATES_FOR_ONE_PARTICIPANT = 5_000
 CHECKED_PARTICIPANTS = (1, 2, 3)
 SIMULATED_PARTICIPANTS = (1, 2, 3, 4, 5, 6)
 SEEDS_FOR_EACH_SIZE = 20
@@ -72,9 +74,8 @@ class _GrowingChecks:
         self._protocol, self._settings, self._limit = protocol, settings, MAX_STATES
 
     def fault(self, size: int | None) -> Sequence[str]:
-        result = check(
-            self._protocol, size, max_states=self._limit, progress=False, **self._settings
-        )
+        limit = STATES_FOR_ONE_PARTICIPANT if size == 1 else self._limit
+        result = check(self._protocol, size, max_states=limit, progress=False, **self._settings)
         if result.verdict == "incomplete":
             self._limit = STATES_AFTER_AN_INCOMPLETE_CHECK
         if result.verdict != "violated":
