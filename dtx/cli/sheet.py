@@ -4,6 +4,7 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from dtx.cli import exits
+from dtx.cli.answer_files import require_out_of_reach
 from dtx.core.errors import DtxError, counted, listed
 from dtx.course.problems.sheet import ProblemSheet, choose_problems
 from dtx.course.problems.topics import TOPICS, topic_name
@@ -41,6 +42,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 def main(options: Namespace) -> int:
     if not (seed := options.seed.strip()):
         raise DtxError("The seed is empty. Give a number, or some words.")
+    require_out_of_reach(options.out)
     topics, book = _topics(options.topics), _book(options.textbook)
     count = len(topics) if options.count is None else options.count
     if options.topics and 0 < count < len(topics):

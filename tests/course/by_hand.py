@@ -277,7 +277,7 @@ def quorums(p):
     wanted = number(r"value (\d+)", p.questions[0])
     w, r = number(r"any (\d+)", p.questions[2]), number(r"any (\d+)", p.questions[3])
     least_write = min(size for size in range(1, n) if meet(size, r) and meet(size, size))
-    assert least_write > n - r + 1
+    assert n // 2 + 1 != n - r + 1
     return [
         {f"S{site + 1}" for site in copies if copies[site][1] == wanted},
         result[1],

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from functools import cache
+from itertools import pairwise
 from random import Random
 from xml.etree import ElementTree
 
@@ -83,6 +84,31 @@ def test_only_the_solution_shows_the_working_or_a_picture(topic):
         assert "<svg" in solution._repr_html_()
 
 
+@pytest.mark.slow
+def test_the_working_names_real_cycles_through_everyone_in_the_answer():
+    counts = set()
+    for part in (practice("validation", seed).parts[2] for seed in (1, 16, 18, 22)):
+        edges, told = (re.findall(r"T\d(?: → T\d)+", text) for text in part.working)
+        cycles = [chain.split(" → ") for chain in told]
+        assert all(f"{a} → {b}" in edges for cycle in cycles for a, b in pairwise(cycle))
+        assert all(cycle[0] == cycle[-1] for cycle in cycles)
+        assert set().union(*cycles) == part.answer.right
+        counts.add(len(cycles))
+    assert 2 in counts
+
+
+@pytest.mark.slow
+def test_either_condition_may_decide_the_write_quorum():
+    parts = [problem("quorums", seed, None).parts for seed in range(10)]
+    majorities = [int(re.search(r"\d+", each[2].question)[0]) // 2 + 1 for each in parts]
+    is_a_majority = {each[3].answer.right == n for each, n in zip(parts, majorities, strict=True)}
+    assert is_a_majority == {True, False}
+
+
+def test_a_number_that_python_has_cut_at_its_separator_gets_a_hint():
+    assert "no point or comma" in BYTES.difference(12) and not BYTES.difference(13)
+
+
 def test_the_berkeley_timings():
     links = {("C", f"P{n}"): 30 for n in (1, 2, 3)} | {(f"P{n}", "C"): 5 * n for n in (1, 2, 3)}
     for name, total in (("two-phase", 120), ("ramakrishnan", 130)):
@@ -116,6 +142,8 @@ WORD = WordAnswer("blocked", ["committed", "blocked"], {"in doubt": "blocked"})
             ["T1-T3", "T4", "13", "not T2", "T1 or T3", {"T1": False}, True, ",", "", None, 1.3],
         ),
         (STEPS, ["steps 2 and 11", [11, 2], numpy.array([2, 11])], [2], ["2-11", "211", "2.11"]),
+        (NAMES, ["T1\N{IDEOGRAPHIC COMMA}T3", "T1\N{ARABIC COMMA}T3"], [], []),
+        (NumberAnswer(11, "forced writes"), ["11 log records", "11 records"], [], ["11 messages"]),
         (PAGES, ["a, d", "AD", "pages D & A", "A and D"], ["A"], ["A-D", "F", "maybe"]),
         (NOBODY, ["none", "None.", "nobody", [], set(), "{}", "∅"], ["T1"], ["no idea", " "]),
         (

@@ -115,6 +115,7 @@ def test_the_textbook_comes_from_the_option_or_else_from_the_folder(tmp_path):
         (["--count", "0"], "from 1 to 60"),
         (["--count", "61"], "from 1 to 60"),
         (["--textbook", "ulman"], "Did you mean 'ullman'"),
+        (["--out", "assignments/replicas"], "could reach students"),
         (["--seed", " "], "seed is empty"),
         (["--topics", "restart", "--out", "a file"], "Cannot write a file"),
     ],

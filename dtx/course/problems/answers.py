@@ -18,6 +18,8 @@ from dtx.formats.text.pasted import as_typed, meant
 _NOTHING = ("none", "nobody", "no one", "nothing", "empty", "-", "∅", "[]", "()", "{}")
 _ARROW = r"-+>|=>|→|⟶|>|\bwaits? for\b"
 _UNITS = {"ms": ("millisecond", "milliseconds", "msec"), "bytes": ("b",)}
+_SPELLINGS = _UNITS | {"forced writes": ("writes", "records", "log records", "forced records")}
+_COMMAS = dict.fromkeys(map(ord, "\N{IDEOGRAPHIC COMMA}\N{ARABIC COMMA}"), ",")
 
 
 class AnswerForm(ABC):
@@ -69,7 +71,7 @@ class NumberAnswer(AnswerForm):
         text = text.removeprefix(self.prefix).strip()
         number = r"-?(?:[1-9]\d{0,2}(?:[, _']\d{3}){1,5}|\d{1,18})"
         found = re.fullmatch(rf"({number})(?:\.0{{0,2}})?\s*([a-z ]*)\.?", text)
-        units = ("", self.unit, self.unit.removesuffix("s"), *_UNITS.get(self.unit, ()))
+        units = ("", self.unit, self.unit.removesuffix("s"), *_SPELLINGS.get(self.unit, ()))
         if not found or found[2] not in units:
             raise DtxError(f"{_quoted(typed)} could not be read.")
         return int(re.sub(r"[, _']", "", found[1]))
@@ -79,6 +81,11 @@ class NumberAnswer(AnswerForm):
 
     def written(self, value: Hashable) -> str:
         return f"{value:,} {self.unit}" if self.unit in _UNITS else f"{value:,}"
+
+    def difference(self, value: Hashable) -> str:
+        if self.value >= 1000 and value == self.value // 1000:
+            return "If you mean thousands, type the number with no point or comma in it."
+        return ""
 
 
 @dataclass(frozen=True)
@@ -187,7 +194,7 @@ def _as_text(typed: object) -> str:
         raise DtxError(f"{_quoted(typed)} could not be read.")
     if isinstance(typed, Iterable) and not isinstance(typed, str):
         return f"[{', '.join(map(_as_text, typed))}]"
-    return as_typed(str(typed)).strip().lower()
+    return as_typed(str(typed)).translate(_COMMAS).strip().lower()
 
 
 def _is_nothing(text: str) -> bool:

@@ -80,11 +80,13 @@ _SENTENCES = {
         "vote": "To take a vote, C forces a begin record and then sends {prepare} to every "
         "{participant}. One that votes {yes} forces a prepare record before it does so.",
         "abort": _ABORT_TO_ALL + "C's end record is not forced.",
-        "undecided": "If C restarts with a begin record and no decision, it takes the vote again. "
-        "A {participant} that has aborted then votes no, and one that is {in_doubt} votes yes.",
+        "undecided": "C forces a begin record before it sends {prepare}. If it restarts with that "
+        "and no decision, it takes the vote again. A {participant} that has aborted then votes no, "
+        "and one that is {in_doubt} votes yes.",
         "coordinator": _TWO_PHASE["coordinator"] + " If it had begun a vote and not decided, it "
         "takes the vote again at once, and the outcome stays open until then.",
-        "participant": _ASKS + "It sends nothing else unless it is asked.",
+        "participant": "A {participant} that needs to know an outcome asks for it at once, which "
+        "is shown as {inquiry}. It sends nothing else unless it is asked.",
     },
     "ullman": _TWO_PHASE
     | {
@@ -117,7 +119,7 @@ class CommitVariant:
 
     @property
     def title(self) -> str:
-        return _TITLES.get(self.name, f"two-phase commit, as in {self.words.book}")
+        return _TITLES.get(self.name, f"two-phase commit, in the words of {self.words.book}")
 
     @property
     def protocol(self) -> CommitProtocol:

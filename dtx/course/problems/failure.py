@@ -23,7 +23,7 @@ from dtx.engine.site import Envelope
 _SITES = ("P1", "P2", "P3")
 _SPELLINGS = {
     "committed": ("commit", "commits"),
-    "aborted": ("abort", "aborts", "rolled back"),
+    "aborted": ("abort", "aborts", "rolled back", "rolls back", "rollback"),
     "blocked": ("block", "blocks", "in doubt", "uncertain", "prepared", "undecided", "waiting"),
 }
 
@@ -262,7 +262,11 @@ def _end(commit: CommitVariant, story: FailureStory) -> ProblemPart:
         why = f"C finds no decision in its log, and takes the vote again. {votes}."
     else:
         why = "C finds no commit record in its log. So nobody can have committed, and it aborts."
-    spellings = {"committed": "commit", "commits": "commit", "aborted": "abort", "aborts": "abort"}
+    spellings = {
+        word: option
+        for option, state in (("commit", "committed"), ("abort", "aborted"))
+        for word in (state, *_SPELLINGS[state])
+    }
     return ProblemPart(
         "C restarts, and nothing more goes wrong. Does the transaction commit or abort?",
         WordAnswer(outcome, ["commit", "abort"], spellings),

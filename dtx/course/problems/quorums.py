@@ -3,8 +3,8 @@
 The writes and the read are run on a real cluster. An instance is interesting if a write has to
 pass over a site that is down, the copies end up with at least three different values, and the read
 does not return its own site's. Half the time the read quorum is one too small and the read is
-stale, so that "the last value written" is no safe guess. In the last part, r + w > n alone gives a
-write quorum that is too small.
+stale, so that "the last value written" is no safe guess. In the last part, r + w > n and 2w > n ask
+for different write quorums, and each is as likely to ask for the larger.
 """
 
 from collections.abc import Sequence
@@ -171,7 +171,8 @@ def _size_parts(chance: Random) -> list[ProblemPart]:
     copies = chance.randint(6, 13)
     sizes = range(1, copies + 1)
     sites = [f"S{number}" for number in sizes]
-    write, read = (chance.randint(copies // 2 + more, copies - 1) for more in (1, 2))
+    write = chance.randint(copies // 2 + 1, copies - 1)
+    read = chance.choice(chance.choice([range(2, copies // 2), range(copies // 2 + 2, copies)]))
     least_read = next(size for size in sizes if _always_meet(sites, size, write))
     meets_reads = next(size for size in sizes if _always_meet(sites, read, size))
     meets_writes = next(size for size in sizes if _always_meet(sites, size, size))
@@ -195,9 +196,12 @@ def _size_parts(chance: Random) -> list[ProblemPart]:
             2,
             "A write conflicts with a read, and with another write. Each gives a condition.",
             [
-                f"To meet every read, r + w > n, which {meets_reads} would satisfy. But to meet "
-                f"every other write, 2w > n, which takes {meets_writes}."
+                f"To meet every read, r + w > n, which takes {meets_reads}. To meet every other "
+                f"write, 2w > n, which takes {meets_writes}. Both have to hold."
             ],
-            {meets_reads: "That meets every read. Could two such writes miss each other?"},
+            {
+                meets_reads: "That meets every read. Could two such writes miss each other?",
+                meets_writes: "Two such writes meet. Could a read miss one?",
+            },
         ),
     ]

@@ -95,10 +95,7 @@ def make(chance: Random, book: str | None) -> Problem:
                 [
                     "With each write at its commit step, the conflicts give the edges "
                     f"{', '.join(as_text([edge]) for edge in edges)}.",
-                    f"There is a cycle through {listed(cycle)}, so some transaction had to fail."
-                    if cycle
-                    else "There is no cycle. Validation is cautious: it can fail transactions "
-                    "although the schedule is serializable.",
+                    _about_the_cycles(graph),
                 ],
             ),
         ],
@@ -167,6 +164,24 @@ def _precedence_graph(steps: Steps) -> networkx.DiGraph:
     """Return every edge. Given all at once, the judge would leave out some that others imply."""
     pairs = ([s for s in steps if s.transaction in pair] for pair in combinations(_NAMES, 2))
     return networkx.compose_all([judge_history(_schedule(pair)).graph() for pair in pairs])
+
+
+def _about_the_cycles(graph: networkx.DiGraph) -> str:
+    """Name short cycles, until each transaction that is on any has been named."""
+    turned = (min(c[n:] + c[:n] for n in range(len(c))) for c in networkx.simple_cycles(graph))
+    cycles, named = [], set[str]()
+    for cycle in sorted(turned, key=lambda cycle: (len(cycle), cycle)):
+        if not named.issuperset(cycle):
+            cycles.append(" → ".join([*cycle, cycle[0]]))
+            named.update(cycle)
+    if len(cycles) > 1:
+        return f"Each of {listed(cycles)} is a cycle, so some transaction on each had to fail."
+    if cycles:
+        return f"{cycles[0]} is a cycle, so some transaction on it had to fail."
+    return (
+        "There is no cycle. Validation is cautious: it can fail transactions although the "
+        "schedule is serializable."
+    )
 
 
 def _validations(steps: Steps, report: OrderingReport) -> DataTable:
