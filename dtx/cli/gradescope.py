@@ -1,10 +1,12 @@
 """`dtx gradescope`"""
 
-import re
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
+from packaging.requirements import InvalidRequirement, Requirement
+
 from dtx.cli import exits
+from dtx.cli.answer_files import require_out_of_reach
 from dtx.core.errors import DtxError, listed
 from dtx.grading.assignment import load_assignment, require_gradable
 from dtx.grading.gradescope.build import with_tests_placed, write_autograder
@@ -14,6 +16,7 @@ from dtx.grading.gradescope.contents import (
     VISIBILITIES,
     AutograderSettings,
 )
+from dtx.grading.release import stale_files
 
 _MOST_MINUTES = 40
 
@@ -60,8 +63,8 @@ def main(options: Namespace) -> int:
     write_autograder(options.out, assignment, settings, options.install)
     print(f"Wrote {options.out}. It holds the model answer and the hidden tests.")
     print(f"On Gradescope, set Autograder Points to {sum(assignment.points.values()):g}.")
-    if assignment.written:
-        print(f"It does not mark {listed(assignment.written)}. Use Gradescope's manual grading.")
+    if written := listed(f'"{name}"' for name in assignment.written):
+        print(f"Use Gradescope's manual grading for the written questions: {written}.")
     if plain := [question for question in assignment.points if question in settings.plain]:
         print(
             f"Plain tests mark {listed(plain)}. They run beside the student's code, "
@@ -69,6 +72,11 @@ def main(options: Namespace) -> int:
         )
     if options.show == "visible":
         print("Students will see each hidden case that they fail, every time that they hand in.")
+    if stale := stale_files(Path(), assignment.name):
+        print(
+            f"Warning: {stale[0]} is missing or out of date, so students may have another handout "
+            f"than this marks. Run dtx release {assignment.name}, and then this command again."
+        )
     return exits.FINE
 
 
@@ -77,14 +85,19 @@ def _require_sensible(options: Namespace) -> None:
         raise DtxError(f"--out names a zip, such as autograder.zip, and not {options.out}.")
     if not options.out.resolve().parent.is_dir():
         raise DtxError(f"There is no folder {options.out.parent} for --out.")
-    for folder in ("assignments", "solutions", "notebooks"):
-        if options.out.resolve().is_relative_to(Path(folder).resolve()):
-            raise DtxError(f"--out is in {folder}/, from where the answers could reach students.")
+    require_out_of_reach(options.out)
     if not USUAL_MINUTES <= options.minutes <= _MOST_MINUTES:
         limits = f"from {USUAL_MINUTES} to {_MOST_MINUTES}"
         raise DtxError(f"--minutes must be {limits}, as on Gradescope, not {options.minutes}.")
     if options.megabytes < USUAL_MEGABYTES:
         raise DtxError(f"--megabytes must be {USUAL_MEGABYTES} or more, not {options.megabytes}.")
     for library in options.install:
-        if not re.fullmatch(r"[A-Za-z0-9][\w.\[\],<>=!~* -]*", library):
+        if not _is_on_an_index(library):
             raise DtxError(f"--install takes a name such as scipy or scipy==1.15, not {library!r}.")
+
+
+def _is_on_an_index(library: str) -> bool:
+    try:
+        return library.isprintable() and Requirement(library).url is None
+    except InvalidRequirement:
+        return False

@@ -13,7 +13,7 @@ from dtx.grading.notebook import squeezed
 from dtx.grading.release import stale_files
 
 FOLDER = "dtx"
-_SOFTWARE = ("start.py", "pyproject.toml", "requirements.txt", "environment.yml", "examples", "dtx")
+SOFTWARE = ("start.py", "pyproject.toml", "requirements.txt", "environment.yml", "examples", "dtx")
 # A secret this short, such as `return None`, is in any program.
 _TELLING_LENGTH = 40
 
@@ -27,7 +27,7 @@ def write_bundle(course: Path, software: Path, names: Sequence[str], target: Pat
             raise DtxError(f"{stale[0]} is out of date. Run: dtx release {name}")
     chapters = course if (course / "notebooks").is_dir() else software
     files = {
-        **dict(_files(software, *_SOFTWARE)),
+        **dict(_files(software, *SOFTWARE)),
         **dict(_files(chapters, "notebooks")),
         **dict(_files(course, SETTINGS, *(f"{RELEASE}/{name}" for name in names))),
         "README.md": (software / "docs/students.md").read_bytes(),

@@ -121,3 +121,10 @@ def test_accidents_get_a_page_that_the_student_can_find(course, capsys):
     Path("class/ann.ipynb").write_text(notebook_with(WRONG))
     grade("class")
     assert "10 of 10" in Path(pages()[0]).read_text()
+
+    collected("ann", {"small.pdf": "%PDF"}, secret="newer")
+    capsys.readouterr()
+    grade()
+    assert pages() == ["feedback/bob/small/small.html"]
+    assert "cannot return a page to ann and cy," in capsys.readouterr().out
+    assert "Not compared: ann and bob." in Path("marks/similar.html").read_text()

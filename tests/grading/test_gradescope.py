@@ -4,6 +4,7 @@ import base64
 import io
 import os
 import re
+import shutil
 import subprocess
 import sys
 import time
@@ -24,8 +25,10 @@ from dtx.grading.gradescope.build import write_autograder
 from dtx.grading.gradescope.contents import AutograderSettings
 from dtx.grading.gradescope.requirements import FOR_GRADING, versions_here
 from dtx.grading.gradescope.results import results_of
+from dtx.grading.intake.cells import plan_of
 from dtx.grading.intake.submissions import Submission
 from dtx.grading.runner import supervisor
+from dtx.grading.runner.job import Outcome
 
 pytestmark = [pytest.mark.slow, pytest.mark.skipif(sys.platform != "linux", reason="needs Linux")]
 
@@ -101,6 +104,32 @@ def test_what_needs_attention_is_said_at_once(root):
     [receipt] = shown_at_once(results)
     assert receipt["name"].startswith("NOT GRADED")
     assert "only essay.pdf" in receipt["output"] and "not your mark" in receipt["output"]
+
+
+@pytest.mark.parametrize(
+    ("answer", "slip"),
+    [
+        (None, "None of its code answers is filled in"),
+        (RIGHT.replace("):", ")"), "has a syntax error"),
+        (f"%time 1\n{RIGHT}", None),
+    ],
+)
+def test_a_blank_or_broken_answer_is_said_at_once(answer, slip):
+    notebook = handed_in(small(), answer or small().as_handed_out("answer"))
+    submission = Submission("", plan=plan_of(small(), notebook))
+    [receipt] = shown_at_once(results_of(small(), submission, Outcome(), "after_published"))
+    assert receipt["status"] == ("failed" if slip else "passed")
+    assert (slip or "dtx validate") in receipt["output"]
+
+
+def test_an_edit_that_is_not_released_gets_a_warning(tmp_path, monkeypatch, capsys):
+    write_course(tmp_path, small())
+    shutil.copy(ROOT / "nbgrader_config.py", tmp_path)
+    monkeypatch.chdir(tmp_path)
+    for is_released in (False, True):
+        assert main(["gradescope", "small", "--out", "a.zip"]) == 0
+        assert ("Run dtx release small" in capsys.readouterr().out) != is_released
+        assert main(["release", "small"]) == 0
 
 
 def test_there_are_results_even_if_python_fails(tmp_path):
@@ -223,6 +252,8 @@ def test_the_zip_is_the_same_each_time(tmp_path):
         ("--out a.zip --minutes 41", "from 10 to 40"),
         ("--out a.zip --megabytes 384", "768 or more"),
         ("--out a.zip --install=-rx", "such as scipy"),
+        ("--out a.zip --install scikit/learn", "such as scipy"),
+        ("--out a.zip --install scipy@file:///scipy", "such as scipy"),
         ("--out a.zip", "does not get full marks"),
     ],
 )

@@ -75,6 +75,12 @@ def test_model_answers_and_blank_handouts_are_not_listed(tmp_path, size):
     assert "No pair has" in page(tmp_path)
 
 
+def test_the_files_of_the_students_bundle_are_nobodys_own(tmp_path):
+    shipped = ("start.py", "dtx/cli/main.py")
+    both = dict.fromkeys("ab", work(files={name: (ROOT / name).read_bytes() for name in shipped}))
+    assert rows(tmp_path, in_a_class(5, **both)) == {}
+
+
 def test_questions_that_are_left_blank_are_no_shared_mistake():
     findings = failures(NAME, notebook=MODEL.handout(), questions=["edges", "victims"])
     assert len(findings) == 2

@@ -5,13 +5,18 @@ Otherwise that code could pass on what the hidden tests ask it, a little with ea
 """
 
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from typing import Any
+
+from IPython.core.inputtransformer2 import TransformerManager
 
 from dtx.core.errors import listed, shortened
 from dtx.diagrams.markup import Markup, joined, tag
 from dtx.grading.assignment import Assignment
 from dtx.grading.gradescope.pictures import pictures_of
+from dtx.grading.intake.cells import is_untouched
 from dtx.grading.intake.submissions import Submission
+from dtx.grading.notebook import statements
 from dtx.grading.questions.findings import Finding
 from dtx.grading.results.marks import NEEDS_ATTENTION, Marks, errors_of, findings_of, marks_of
 from dtx.grading.results.reasons import reasons_for
@@ -36,7 +41,7 @@ def results_of(
 ) -> dict[str, Any]:
     """Return the results. `outcome` is None if the submission could not be run."""
     marks = marks_of(assignment, submission, outcome)
-    tests = [_receipt(submission, visibility)]
+    tests = [_receipt(assignment, submission, visibility)]
     if outcome:
         tests += _about_the_run(assignment, marks, outcome)
         reasons = reasons_for(marks, findings_of(assignment, marks, outcome))
@@ -60,20 +65,43 @@ def results_of(
     }
 
 
-def _receipt(submission: Submission, visibility: str) -> dict[str, Any]:
+def _receipt(assignment: Assignment, submission: Submission, visibility: str) -> dict[str, Any]:
     if submission.problem:
-        name, lines = "NOT GRADED: your notebook could not be used", [submission.problem]
-        lines.append(_NOT_A_MARK)
+        name, faults = "NOT GRADED: your notebook could not be used", [submission.problem]
+        lines = [_NOT_A_MARK]
     else:
-        name, lines = "Your notebook was read", [*submission.repairs, *submission.remarks]
+        faults = list(_slips_in(assignment, submission))
+        name = "Your notebook was read" + (", but look at it again" if faults else "")
+        lines = [*submission.repairs, *submission.remarks]
+        if assignment.written:
+            lines.append("Your written answers will be marked by a person.")
         lines.append(f"{_WHEN[visibility]} To run the visible checks, use dtx validate.".strip())
-    return _entry(name, not submission.problem, _paragraphs(lines)) | {"visibility": "visible"}
+    return _entry(name, not faults, _paragraphs(faults + lines)) | {"visibility": "visible"}
+
+
+def _slips_in(assignment: Assignment, submission: Submission) -> Iterator[str]:
+    """Say what will cost marks, and can be seen without running anything."""
+    if submission.plan is None:
+        return
+    if is_untouched(assignment, submission.plan):
+        yield "None of its code answers is filled in. Did you save it, and hand in the right copy?"
+    for cell in submission.plan.cells:
+        if cell.kind == "answer" and not _is_python(cell.source):
+            yield f"The cell {cell.name} has a syntax error, so its answer cannot be run."
+
+
+def _is_python(source: str) -> bool:
+    """A notebook's cell may also have lines such as `%time`, which IPython translates."""
+    with suppress(Exception):
+        return statements(TransformerManager().transform_cell(source)) is not None
+    return False
 
 
 def _about_the_run(
     assignment: Assignment, marks: Marks, outcome: Outcome
 ) -> Iterator[dict[str, Any]]:
-    notes = [*outcome.repairs, *errors_of(assignment, marks, outcome)]
+    errors = errors_of(assignment, marks, outcome)
+    notes = [*outcome.repairs, *errors]
     if marks.problem:
         told = _paragraphs([marks.problem, _NOT_A_MARK, *notes])
         yield _entry("NOT GRADED: your notebook could not be run", False, told)
@@ -82,7 +110,7 @@ def _about_the_run(
         why = f"The time ran out before {titles}. A 0 there is not your mark. Tell your instructor."
         yield _entry("NOT ALL GRADED: the time ran out", False, _paragraphs([why, *notes]))
     elif notes:
-        yield _entry("About running your notebook", True, _paragraphs(notes))
+        yield _entry("About running your notebook", not errors, _paragraphs(notes))
 
 
 def _entry(name: str, has_passed: bool, told: Markup) -> dict[str, Any]:

@@ -75,7 +75,8 @@ def require_this_variant(assignment: Assignment, notebook: NotebookNode) -> None
     if theirs and assignment.variant not in theirs:
         raise DtxError(
             f"It is the handout of variant {min(theirs)}, "
-            f"and the assignment is variant {assignment.variant}."
+            f"and the assignment is variant {assignment.variant}. "
+            "The questions differ, so they have to be answered in the current handout."
         )
 
 

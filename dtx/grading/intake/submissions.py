@@ -97,7 +97,8 @@ def submission_of(student: Student, assignment: Assignment) -> Submission:
     submission = Submission(student.name, student.identity, is_marked_late=student.is_late)
     uploads = _latest_attempt(student.handed, submission.remarks)
     submission.handed_in = next((each.time for each in uploads if each.time), None)
-    submission.upload = max(uploads, key=_is_work, default=None)
+    files = (each for each in uploads if each.file.opener)  # the others are folders
+    submission.upload = max(files, key=_is_work, default=None)
     try:
         if student.problem:
             raise DtxError(student.problem)

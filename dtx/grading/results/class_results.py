@@ -51,7 +51,7 @@ def write_results(
 
     With `course`, its gradebook is brought up to date, and its marks by hand count.
     """
-    mistakes, feedback, work = Mistakes(), [], {}
+    mistakes, feedback, work, unread = Mistakes(), [], {}, []
     pages = _page_names([member.key for member in everyone.members])
     with course_gradebook(course, assignment) if course else nullcontext() as book:
         if book:
@@ -65,11 +65,13 @@ def write_results(
             findings = findings_of(assignment, marks, outcome)
             for question in (question for question in findings if question not in outcome.echoes):
                 mistakes.add(question, findings[question])
+            label = " + ".join(member.key for member in everyone.sharing(submission))
             if submission.plan:
-                label = " + ".join(member.key for member in everyone.sharing(submission))
                 work[label] = OwnWork.of(
                     submission.plan, submission.files, findings, outcome.echoes
                 )
+            elif submission.upload:
+                unread.append(label)
             if book:
                 book.enter(marks)
                 book.show_to_formgrader(marks, reasons_html(marks, findings))
@@ -82,8 +84,9 @@ def write_results(
     feedback.sort(key=lambda pair: pair[0].member.key)
     finals = [final for final, _ in feedback]
     write_report(out, assignment.name, _for_the_report(assignment, finals), mistakes)
-    pairs = counted(write_similar(out, assignment, work), "pair")
-    lines = [f"Similar work: {out / 'similar.html'}, with {pairs}"]
+    pairs = counted(write_similar(out, assignment, work, unread=unread), "pair")
+    left_out = f"; {counted(len(unread), 'submission')} not compared" if unread else ""
+    lines = [f"Similar work: {out / 'similar.html'}, with {pairs}{left_out}"]
     lines += write_upload(out, assignment.name, everyone.roster, everyone.terms.column, feedback)
     if course:
         lines += write_for_the_exchange(course, assignment.name, feedback)

@@ -36,14 +36,14 @@ def write_for_the_exchange(
         )
         if Path(student).name != student or not _was_graded(submitted, submission):
             continue
+        for earlier in list(_our_pages(target)):  # or it would pass for this attempt's
+            earlier.unlink()
         stamps = {name: _stamp(submitted / name) for name in (_SECRET, _TIMESTAMP)}
         notebook = _notebook_in(submitted, submission)
         if not (notebook and all(stamps.values())):
             left_out += [student] if (submitted / _SECRET).exists() else []
             continue
         page = target / f"{notebook.stem}.html"
-        for earlier in set(_our_pages(target)) - {page}:  # or it would pass for this attempt's
-            earlier.unlink()
         for name, text in {page.name: told.page(student), **stamps}.items():
             replace_text(target / name, text)
         page.chmod(0o644)  # nbgrader keeps the mode, and the student has to read the copy

@@ -44,13 +44,18 @@ class _Told(NamedTuple):
 
 
 def write_similar(
-    out: Path, assignment: Assignment, work: Mapping[str, OwnWork], course: Path = Path()
+    out: Path,
+    assignment: Assignment,
+    work: Mapping[str, OwnWork],
+    course: Path = Path(),
+    unread: Sequence[str] = (),
 ) -> int:
     """Write `similar.csv` and `similar.html` in the folder `out`, and return the number of pairs.
 
     Args:
         work: One entry for each submission, under the label that is to be shown.
         course: The folder whose `notebooks/` anyone may follow, as they may dtx's own chapters.
+        unread: The labels of those who handed in something that could not be compared.
     """
     pairs = similar_pairs(assignment, work, course)
     linked = networkx.connected_components(networkx.Graph([pair.students for pair in pairs]))
@@ -58,7 +63,7 @@ def write_similar(
     titles = {question: title.text for question, title in titles_of(assignment).items()}
     told = [_Told(p, list(_in_words(p, work, titles)), group[p.students[0]]) for p in pairs]
     _write_table(out / "similar.csv", told)
-    sections = _sections(told, work)
+    sections = _sections(told, work, unread)
     replace_text(out / "similar.html", page(f"{assignment.name}: similar submissions", *sections))
     return len(pairs)
 
@@ -119,10 +124,15 @@ def _merged(spans: Spans, kind: str) -> list[tuple[TraitSpan, list[Trait]]]:
     return merged
 
 
-def _sections(told: Sequence[_Told], work: Mapping[str, OwnWork]) -> Iterator[Markup]:
+def _sections(
+    told: Sequence[_Told], work: Mapping[str, OwnWork], unread: Sequence[str]
+) -> Iterator[Markup]:
     yield tag("style", _STYLE)
     found = f"{counted(len(told), 'pair')} with" if told else "No pair has"
     yield tag("p", f"{counted(len(work), 'submission')}. {found} something unusual in common.")
+    if unread:
+        why = "No notebook of theirs could be used, and grades.csv says why."
+        yield tag("p", tag("strong", f"Not compared: {listed(sorted(unread))}."), f" {why}")
     if cut_short := sorted(student for student in work if work[student].is_cut_short):
         limits = f"{MOST_OF_ONE_TEXT:,} characters of a cell or file, and {MOST_IN_ALL:,} in all"
         yield tag("p", f"Only {limits}, are compared. There is more from {listed(cut_short)}.")

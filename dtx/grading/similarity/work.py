@@ -4,6 +4,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from dtx.grading.bundle import SOFTWARE
 from dtx.grading.intake.plan import ExecutionPlan
 from dtx.grading.questions.findings import Finding
 from dtx.grading.results.report import LEFT_BLANK
@@ -53,7 +54,7 @@ class OwnWork:
         whole += [
             OwnCode(name, files[name].decode("utf-8-sig", errors="replace").replace("\r\n", "\n"))
             for name in sorted(files)
-            if name.endswith(".py")
+            if name.endswith(".py") and name.partition("/")[0] not in SOFTWARE
         ]
         code, room = [], MOST_IN_ALL
         for name, text in whole:
