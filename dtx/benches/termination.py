@@ -17,13 +17,13 @@ from dtx.grading.harnesses.termination_runs import (
     repeated_steps,
 )
 from dtx.grading.questions.calculations import Expected
-from dtx.grading.questions.goals import GOALS
 
 __all__ = [
     "PRACTICE_INQUIRIES",
     "PRACTICE_MESSAGES",
     "PRACTICE_SPLITS",
     "PRACTICE_UNEVEN_SPLITS",
+    "an_uneven_quorum_decides",
     "divided_groups",
     "generated_for_part_a",
     "generated_for_part_b",
@@ -34,10 +34,8 @@ __all__ = [
     "races_with_a_restart",
     "repeated_steps",
     "try_alone",
+    "unlogged_aborts_are_told",
 ]
-
-GOALS["an-uneven-quorum-decides"] = an_uneven_quorum_decides
-GOALS["unlogged-aborts-are-told"] = unlogged_aborts_are_told
 
 # The answers for the practice figures are here, so that the handout does not show them.
 PRACTICE_INQUIRIES = Expected(

@@ -259,16 +259,19 @@ ALWAYS_OWED = (
 )
 
 
-def goals_called(names: Sequence[str], may_wait: Sequence[str]) -> list[Goal]:
+def goals_called(wanted: Sequence[str | Goal], may_wait: Sequence[str]) -> list[Goal]:
     """Return the goals of these names, with these exceptions to "no-needless-waiting".
+
+    A goal that only one assignment has is given as itself, and not by name.
 
     Raises:
         DtxError: If a name is unknown, or there are exceptions and no such goal.
     """
+    names = [each for each in wanted if not callable(each)]
     for noun, asked, known in (("goal", names, GOALS), ("exception", may_wait, MAY_WAIT)):
         if strange := [name for name in asked if name not in known]:
             raise DtxError(unknown(noun, strange[0], known))
     if may_wait and "no-needless-waiting" not in names:
         raise DtxError('may_wait makes exceptions to "no-needless-waiting", which is not a goal.')
     goals = GOALS | {"no-needless-waiting": partial(no_needless_waiting, may_wait=may_wait)}
-    return [goals[name] for name in names]
+    return [each if callable(each) else goals[each] for each in wanted]

@@ -20,7 +20,7 @@ from dtx.grading.questions.findings import (
     show_success,
     show_waste,
 )
-from dtx.grading.questions.goals import comes_true_in_time, goals_called
+from dtx.grading.questions.goals import Goal, comes_true_in_time, goals_called
 from dtx.grading.questions.names import require_known
 from dtx.grading.questions.rules import Assembler, Rule
 from dtx.grading.questions.trials import Checks, Scenarios
@@ -40,8 +40,8 @@ class Marker:
             answers away, it is None, and a hidden test calls `lend`.
         rules: Each question, under the name of the class that the student writes.
         answers: Where the student's classes are found by name: the notebook's `globals()`.
-        goals: What each scenario's run of a commit protocol has to meet. A model has only its own
-            properties.
+        goals: What each scenario's run of a commit protocol has to meet: names, or goals from
+            `dtx.benches`. A model has only its own properties.
         checked: What the checker tries on the whole protocol in a visible check. Each is a number
             of participants, which a model ignores, or a dictionary of `check`'s settings.
         sealed: Given methods that no answer may replace.
@@ -73,7 +73,7 @@ class Marker:
         rules: Mapping[str, Rule],
         answers: Mapping[str, object],
         *,
-        goals: Sequence[str] = _USUAL_GOALS,
+        goals: Sequence[str | Goal] = _USUAL_GOALS,
         checked: Checks = (2,),
         sealed: Sequence[str] = (),
         points: Mapping[str | None, float] | None = None,
