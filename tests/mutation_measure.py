@@ -1,7 +1,7 @@
 """Measures the grader: every mutant of a right answer has to lose marks, or be shown to be right.
 
     python tests/mutation_measure.py [NAME ...] [--sample N] [--seed S] [--workers N]
-                                     [--variant K ... | --every-variant] [--twisted]
+                                     [--variant K ... | --every-variant]
 
 It mutates each model answer, and the cells in which the `RIGHT` answers of `tests/answers/` differ
 from it. `--sample` draws so many of the latter, and leaves all of the model's. A survivor is judged
@@ -19,7 +19,6 @@ import hashlib
 import json
 import os
 import sys
-from collections import Counter
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -59,16 +58,6 @@ def all_mutants(name, variant=0):
     right = answers_to_variants_of(name).right(model) if variant else answers_to(name).RIGHT
     answers = {key: model.handed_in(changes) for key, changes in right.items()}
     return mutants_of(assignment_called(name, variant), answers)
-
-
-def is_twisted(name, mutant):
-    """Whether a mutant changes a line that this question's model answer lacks in variant 0."""
-    plain = assignment_called(name).cells[mutant.cell.name].source
-    before, after, plain = (
-        Counter(map(str.strip, text.splitlines()))
-        for text in (mutant.cell.source, mutant.mutation.source, plain)
-    )
-    return bool((before - after).keys() - plain.keys())
 
 
 def fault_in(name, folder, mutant):
@@ -126,7 +115,6 @@ def main():
     parser.add_argument("--workers", type=int, default=os.cpu_count(), metavar="N")
     parser.add_argument("--variant", type=int, nargs="+", default=[0], metavar="K")
     parser.add_argument("--every-variant", action="store_true", help="all of them but 0")
-    parser.add_argument("--twisted", action="store_true", help="only lines that variant 0 lacks")
     options = parser.parse_args()
     if not set(options.names) <= set(NAMES):
         parser.error(f"the assignments are {', '.join(NAMES)}")
@@ -139,8 +127,6 @@ def main():
     with workers(options.workers, None) as pool:
         for name, variant in asked:
             every = all_mutants(name, variant)
-            if options.twisted:
-                every = [mutant for mutant in every if is_twisted(name, mutant)]
             ours = [mutant for mutant in every if mutant.answer == MODEL]
             others = every[len(ours) :]
             size = len(others) if options.sample is None else options.sample
