@@ -1,11 +1,12 @@
 """What the variants of `recovery` ask of a marker: early checks, exceptions and fitting advice."""
 
+import re
 from unittest import mock
 
 import pytest
 from answers import Model, assignment_called, cell_of
 from answers.variants.recovery import right, wrong
-from marking import last_value
+from marking import last_value, mark_here
 
 from dtx import DtxError, Node, load_protocol
 from dtx.grading import Marker, Rule
@@ -84,6 +85,12 @@ def test_advice_does_not_ask_to_force_what_the_given_code_leaves_unforced(varian
     (shown,) = tried_out(marker_with(variant, model.cells | mistake), question)
     assert advice in shown.finding.lines[-1]
     assert "must be forced" not in shown._repr_html_() + str(shown.finding.trace.violation)
+
+
+def test_an_end_that_came_too_early_is_blamed_and_not_the_answer_that_followed():
+    mistake = wrong(Model("recovery", 7))["forgets-early"]
+    finding = mark_here("recovery", mistake, mistake, variant=7).findings["coordinator-timeout"]
+    assert re.match(r"C logged end \(step \d+, your on_timeout\(\)", finding.lines[-1])
 
 
 def test_a_coordinator_may_back_off_after_all_have_decided():

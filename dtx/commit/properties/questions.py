@@ -38,6 +38,14 @@ def question(run: NodeRun, first: StepEffect, second: StepEffect) -> str:
     return suspicions[0]
 
 
+def about_an_early_end(end: StepEffect, in_doubt: str) -> str:
+    """Return a question about an end record that was logged while a site was still in doubt."""
+    return (
+        f"{end.site} logged end {end.where} while {in_doubt} still needed the outcome. "
+        "Whose acknowledgements was it waiting for?"
+    )
+
+
 def _heard_different_things(run: NodeRun, first: StepEffect, second: StepEffect) -> Iterator[str]:
     """With acceptors, a wrong suspicion is no excuse: they are there to make it harmless."""
     helpers = list(protocol_of(run.system).helpers)
@@ -154,8 +162,7 @@ def _told_what_it_had_not_decided(
         message = run.system.words.message(send.effect.what)
         if sender.has_logged("end") and ends:
             yield (
-                f"{send.site} logged end {ends[0].where} while {decision.site} still needed the "
-                "outcome. Whose acknowledgements was it waiting for? "
+                f"{about_an_early_end(ends[0], decision.site)} "
                 f"If {decision.site} sent one, what should it have done and remembered first?"
             )
         elif sender.decisions == ("abort",) and not sender.log and _has_crashed(steps, send):

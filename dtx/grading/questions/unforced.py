@@ -7,6 +7,7 @@ student to change what they may not change. The mistake is to act as if there wo
 from collections.abc import Collection
 from dataclasses import replace
 
+from dtx.commit.properties.questions import about_an_early_end
 from dtx.engine.runs.narration import StepEffect, log_after, step_effects
 from dtx.engine.runs.trace import Trace
 from dtx.engine.site import COORDINATOR
@@ -58,6 +59,9 @@ def _advice(trace: Trace, forgotten: list[StepEffect]) -> str:
         sent = sends[obeyed.step.flights[0]]
         own = [done.effect.what for done in decisions if done.site == sent.site]
         if sent.effect.what == obeyed.effect.what and sent.effect.what not in own:
+            for logged in log_after(trace.steps[: sent.step.number], sent.site):
+                if logged.effect.what == "end":
+                    return about_an_early_end(logged, obeyed.site)
             return (
                 f"{sent.site} sent {trace.words.message(sent.effect.what)} {sent.where}, which it "
                 "had not decided. Was it in the right state, and is that the right answer for it?"
