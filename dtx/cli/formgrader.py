@@ -4,16 +4,16 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from dtx.cli import exits
+from dtx.cli.jupyter import add_jupyter_arguments, run_jupyter
 from dtx.core.errors import DtxError
 from dtx.grading.assignment import assignment_names, load_assignment
-from dtx.grading.formgrader import open_formgrader
+from dtx.grading.formgrader import first_page, prepare_formgrader
 from dtx.grading.results.gradebook import has_submissions
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("assignment", nargs="?", help="default: the list of all of them")
-    parser.add_argument("--port", type=int, help="for Jupyter to listen on")
-    parser.epilog = "Other options go to JupyterLab, written as --no-browser or --option=value."
+    add_jupyter_arguments(parser)
 
 
 def main(options: Namespace) -> int:
@@ -25,6 +25,6 @@ def main(options: Namespace) -> int:
             "Run dtx grade first, in this folder and without --no-gradebook."
         )
     print("When you have marked, stop this with Ctrl+C, and run dtx grade again.", flush=True)
-    port = [] if options.port is None else [f"--port={options.port}"]
-    open_formgrader(course, name, [*port, *options.for_jupyter])
+    root = course.resolve()
+    run_jupyter(root, first_page(name), prepare_formgrader(root), options)
     return exits.FINE

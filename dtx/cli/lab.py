@@ -1,10 +1,10 @@
 """`dtx lab`"""
 
-import os
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from dtx.cli import exits
+from dtx.cli.jupyter import add_jupyter_arguments, run_jupyter
 from dtx.course.copying import LAB_SETTINGS, START_PAGE, copy_course, default_folder
 from dtx.formats.settings import NO_BOOK, TEXTBOOKS, choose_textbook, textbook_name
 
@@ -12,10 +12,9 @@ from dtx.formats.settings import NO_BOOK, TEXTBOOKS, choose_textbook, textbook_n
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("folder", nargs="?", type=Path, metavar="DIR", help="default: dtx-course")
     parser.add_argument("--copy-only", action="store_true", help="do not start JupyterLab")
-    parser.add_argument("--port", type=int, help="for JupyterLab to listen on")
+    add_jupyter_arguments(parser)
     books = ", ".join([*TEXTBOOKS, NO_BOOK])
     parser.add_argument("--textbook", metavar="BOOK", help=f"whose words to use: {books}")
-    parser.epilog = "Other options go to JupyterLab, written as --no-browser or --option=value."
 
 
 def main(options: Namespace) -> int:
@@ -28,19 +27,6 @@ def main(options: Namespace) -> int:
     print(f"Your copy of the course is in {folder}", flush=True)
     if options.copy_only:
         return exits.FINE
-
-    from jupyterlab.labapp import LabApp
-
-    is_root = hasattr(os, "geteuid") and os.geteuid() == 0
-    os.chdir(folder)
-    LabApp.launch_instance(  # type: ignore[no-untyped-call]
-        [
-            f"--ServerApp.root_dir={folder}",
-            f"--LabApp.default_url=/lab/tree/{START_PAGE}",
-            f"--LabApp.app_settings_dir={LAB_SETTINGS}",
-            *([] if options.port is None else [f"--port={options.port}"]),
-            *(["--allow-root"] if is_root else []),
-            *options.for_jupyter,
-        ]
-    )
+    settings = [f"--LabApp.app_settings_dir={LAB_SETTINGS}"]
+    run_jupyter(folder, f"/lab/tree/{START_PAGE}", settings, options)
     return exits.FINE

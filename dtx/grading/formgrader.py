@@ -1,11 +1,9 @@
-"""Starts nbgrader's Formgrader on a course that `dtx grade` has graded.
+"""Fits nbgrader's Formgrader to a course that `dtx grade` has graded.
 
 Formgrader looks for work in `submitted/`, and a platform's download is never unpacked there.
 """
 
-import os
 import textwrap
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
@@ -38,26 +36,18 @@ class _GradebookAPI(NbGraderAPI):  # type: ignore[misc]
         return {"success": False, "log": textwrap.fill(advice, 60), "error": ""}
 
 
-def open_formgrader(course: Path, assignment: str, for_jupyter: Sequence[str]) -> None:
-    """Run Jupyter in the course's folder, and open the list of an assignment's submissions."""
-    from jupyterlab.labapp import LabApp
+def first_page(assignment: str) -> str:
+    """Return the address of the list of an assignment's submissions, or of all assignments."""
+    if not assignment:
+        return "/formgrader/manage_assignments"
+    return f"/formgrader/gradebook/{quote(assignment)}/{quote(assignment)}"
 
-    page = (
-        f"gradebook/{quote(assignment)}/{quote(assignment)}" if assignment else "manage_assignments"
-    )
-    root = course.resolve()
-    gradebook = course_directory(root).db_url
-    os.chdir(root)  # nbgrader reads its configuration from the working folder
+
+def prepare_formgrader(course: Path) -> list[str]:
+    """Make Formgrader go by the course's gradebook, and return the options that Jupyter needs."""
     base.NbGraderAPI = _GradebookAPI
-    is_root = hasattr(os, "geteuid") and os.geteuid() == 0
-    LabApp.launch_instance(  # type: ignore[no-untyped-call]
-        [
-            f"--ServerApp.root_dir={root}",
-            f"--CourseDirectory.db_url={gradebook}",
-            f"--LabApp.default_url=/formgrader/{page}",
-            # Formgrader would set the login cookie for its first page alone, and show no data.
-            "--IdentityProvider.cookie_options=path=/",
-            *(["--allow-root"] if is_root else []),
-            *for_jupyter,
-        ]
-    )
+    return [
+        f"--CourseDirectory.db_url={course_directory(course).db_url}",
+        # Formgrader would set the login cookie for its first page alone, and show no data.
+        "--IdentityProvider.cookie_options=path=/",
+    ]
