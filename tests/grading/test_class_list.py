@@ -167,6 +167,30 @@ def test_an_extension_in_moodle_has_to_be_in_the_terms_too():
         assert (late.handed_in.hour, "Moodle says" in late.problem) == (13, not is_settled)
 
 
+@pytest.mark.parametrize(
+    ("headings", "submitted", "draft"),
+    [
+        ("Identifier,Full name,Department,Status,Grade,Most", "CS,Submitted", "Maths,Draft"),
+        ("ID,Nom complet,Statut,Groupe,Note,Note maximale", "Remis,A", "Brouillon,B"),
+        ("ID,氏名,ステータス,評点,最大評点", "提出済み", "下書き"),
+    ],
+)
+def test_a_draft_in_moodle_is_pointed_out_in_any_language(headings, submitted, draft):
+    statuses = [submitted, submitted.replace(",A", " - 2 jours de retard,A"), draft, draft]
+    rows = [f"Participant {n},{'ABCD'[n]} Li,{status},,20,Y" for n, status in enumerate(statuses)]
+    everyone = class_of(moodle("A Li_0", "B Li_1", "C Li_2"), "\n".join([f"{headings},X", *rows]))
+    (word,) = {"Draft", "Brouillon", "下書き"} & set(draft.split(","))
+    remarks = [member.remark for member in everyone.members]
+    assert remarks == ["", "", f"Its status in Moodle is {word!r}.", ""]
+
+
+def test_a_group_is_not_taken_for_a_status():
+    blind = "ID,ステータス,グループ,評点,最大評点,変更\n参加者5,済,赤,,20,Y\n参加者6,済,青,,20,Y"
+    assert class_of(moodle("参加者_5", "参加者_6"), blind).unusual_statuses == {}
+    named = JAPANESE.replace("花,済,赤", "花,済,青")
+    assert class_of(moodle("山田 明_5", "佐藤 花_6"), named).unusual_statuses == {}
+
+
 def lateness(file, policy, more="", due="2027-03-27 23:59"):
     everyone = class_of([file], None, f'{TOP}[late]\n{policy}\n[hw]\ndue = "{due}"\n{more}')
     return everyone.lateness(everyone.submissions[0])

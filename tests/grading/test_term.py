@@ -76,6 +76,24 @@ def test_an_edited_table_is_kept_and_a_private_one_stays_private(course):
     assert {stat.S_IMODE(path.stat().st_mode) for path in (table, kept)} == {0o600}
 
 
+def test_a_draft_is_graded_with_a_warning_that_its_student_does_not_see(course):
+    statuses = {
+        "Ann": "Submitted for grading",
+        "Bo": "Submitted for grading - Graded",
+        "Cy": "Draft",
+    }
+    rows = [f"Participant {n},{name},{statuses[name]}," for n, name in enumerate(statuses)]
+    Path("export.csv").write_text("\n".join(["Identifier,Full name,Status,Grade", *rows]))
+    folders = [f"{name}_{n}_assignsubmission_file" for n, name in enumerate(statuses)]
+    files = {f"{folder}/small.ipynb": course.work() for folder in folders}
+    assert "graded like any other: Participant 2." in grade(files, "--roster", "export.csv")[1]
+    assert [(row["q"], "Draft" in row["note"]) for row in rows_of_the_table()] == [
+        *[("10", False)] * 2,
+        ("10", True),
+    ]
+    assert "Draft" not in page(file_name("Participant 2"))
+
+
 def test_formgrader_is_shown_all_that_was_written_and_runs_none_of_it(course):
     notebook = nbformat.reads(course.work(text="<img src=x onerror=alert(1)>\n\n    a\n\n    b"), 4)
     notebook.cells.append(new_markdown_cell("More: ![](attachment:a.png)"))

@@ -22,6 +22,7 @@ IDS = (
 NAMES = ("student", "name", "fullname", "studentname", "sortablename")
 FIRST, LAST = ("firstname", "givenname"), ("lastname", "surname", "familyname")
 _GROUPS = ("group", "groupname", "team", "teamname", "groups")
+_STATUS = ("status", "statut", "estado", "stato")
 
 PARTICIPANT = re.compile(r"(\D*[^\W\d_]\D*?) ?(\d+)")
 NUMBER = re.compile(r"-?\d+(?:[.,]\d+)*")
@@ -49,6 +50,7 @@ class RosterLayout:
     """The id that this platform's downloads have in their file names."""
     groups: tuple[int, ...] = ()
     """The columns that may hold a student's group."""
+    status: int | None = None
     grade: int | None = None
     maximum: int | None = None
     handed_in: int | None = None
@@ -126,12 +128,16 @@ def _moodle(keys: list[str], rows: Cells, plain: RosterLayout) -> RosterLayout |
     has_names = has_names and 2 * len({row[1] for row in rows}) > len(rows)
     times = [n for n in range((grade or 0) + 1, len(keys)) if _has_times(rows, n)]
     handed_in = _headed(keys, ["lastmodifiedsubmission"]) or times[:-1]  # the last is the grade's
+    unknown = tuple(n for n in range(2, grade or 0) if n not in plain.ids)
+    could_be_status = unknown if has_names or 1 in plain.ids else (1,)
+    status = _headed(keys, _STATUS) or (could_be_status if len(could_be_status) == 1 else ())
     return RosterLayout(
         platform=MOODLE,
         ids=(*(n for n in plain.ids if n), 0),
         names=plain.names or ((1,) if has_names else ()),
         in_downloads=0,
-        groups=plain.groups or tuple(n for n in range(2, grade or 0) if n not in plain.ids),
+        groups=plain.groups or unknown,
+        status=status[0] if status else None,
         grade=grade,
         maximum=maximum,
         handed_in=handed_in[0] if handed_in else None,

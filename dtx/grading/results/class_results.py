@@ -91,6 +91,11 @@ def write_results(
     if course:
         lines += write_for_the_exchange(course, assignment.name, feedback)
     lines += _about_marks_by_hand(finals, unused)
+    if everyone.unusual_statuses:
+        lines.append(
+            "Warning: the work of these has an unusual status in Moodle, such as that of a draft. "
+            f"It is graded like any other: {some_of(list(everyone.unusual_statuses))}."
+        )
     if kept := write_table(out, assignment, finals):
         lines.append(f"Warning: the last table had been edited. It is kept as {kept}.")
     return ClassResults(finals, lines)

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime
 
 from dtx.core.errors import DtxError, listed, suggestion
+from dtx.grading.intake.drafts import unusual_statuses
 from dtx.grading.intake.exports import CANVAS, MOODLE
 from dtx.grading.intake.groups import groups_on, read_groups
 from dtx.grading.intake.matching import RosterIndex
@@ -39,8 +40,11 @@ class ClassList:
         self._index = RosterIndex(roster) if roster else None
         self._group_members: Mapping[str, Sequence[Enrolled]] = {}
         self.members = self._members(submissions)
+        self.unusual_statuses = unusual_statuses(self.members, roster.layout) if roster else {}
         self._sharing: dict[str, list[Member]] = defaultdict(list)
         for member in self.members:
+            if status := self.unusual_statuses.get(member.key):
+                member.remark = f"{member.remark} Its status in Moodle is {status!r}.".lstrip()
             self._sharing[member.submission.student].append(member)
         self._extensions = self._by_submission(terms.extensions, "extensions")
         self._handed_in = self._by_submission(terms.handed_in, "handed-in")
