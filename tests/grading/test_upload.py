@@ -2,6 +2,8 @@
 
 import csv
 import io
+import re
+import zipfile
 from pathlib import Path
 
 import import_rules
@@ -9,6 +11,7 @@ import openpyxl
 import pytest
 
 from dtx import DtxError
+from dtx.grading.archives import zipped
 from dtx.grading.intake.members import Member
 from dtx.grading.intake.roster import read_roster
 from dtx.grading.intake.submissions import Submission
@@ -86,6 +89,23 @@ ROWS = [
     ["    Points Possible", None, None, None, 100.0],
     ["Ash, Zoë", 4711.0, 42, "DB", None],
 ]
+
+
+def test_a_formula_with_no_saved_value_is_not_taken_for_an_empty_cell():
+    with pytest.raises(DtxError, match=r"cell E3 .* formula with no saved value"):
+        uploaded(workbook([*ROWS[:2], [*ROWS[2][:4], "=40+2"]]), [None])
+
+
+@pytest.mark.parametrize(
+    ("saved", "text"), [("><f>40+2</f><v>42</v>", "42"), (' t="str"><f>40+2</f><v></v>', "")]
+)
+def test_a_formula_gives_its_saved_value(saved, text):
+    with zipfile.ZipFile(io.BytesIO(workbook([*ROWS[:2], [*ROWS[2][:4], "=40+2"]]))) as book:
+        parts = {name: book.read(name) for name in book.namelist()}
+    sheet = "xl/worksheets/sheet2.xml"
+    parts[sheet], changes = re.subn(rb"><f>40\+2</f><v ?(/>|></v>)", saved.encode(), parts[sheet])
+    data, _ = uploaded(zipped(parts), [None])
+    assert (changes, data.decode().splitlines()[-1].split(",")[-1]) == (1, text)
 
 
 def test_a_workbook_becomes_the_csv_file_that_the_platform_takes():

@@ -27,9 +27,12 @@ def read_workbook(data: bytes, source: str) -> dict[str, Rows]:
                 limit = f"the limit of {MAX_BYTES // 10**6} MB"
                 raise DtxError(f"{source} unpacks to more than {limit}.")
         with warnings.catch_warnings(action="ignore"):  # of styles that we do not read
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            visible = (sheet for sheet in book.worksheets if sheet.sheet_state == "visible")
-            sheets = {sheet.title: _rows_of(sheet, source) for sheet in visible}
+            values, formulas = (
+                openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=only_values)
+                for only_values in (True, False)
+            )
+            visible = (sheet for sheet in values.worksheets if sheet.sheet_state == "visible")
+            sheets = {s.title: _rows_of(s, formulas[s.title], source) for s in visible}
     except DtxError:
         raise
     except Exception:  # a damaged workbook has errors of many kinds
@@ -37,15 +40,25 @@ def read_workbook(data: bytes, source: str) -> dict[str, Rows]:
     return {title: rows for title, rows in sheets.items() if rows}
 
 
-def _rows_of(sheet: Any, source: str) -> Rows:
-    sheet.reset_dimensions()  # some programs state a size of one cell
+def _rows_of(values: Any, formulas: Any, source: str) -> Rows:
+    """`values` and `formulas` are two views of the same sheet."""
+    for sheet in (values, formulas):
+        sheet.reset_dimensions()  # some programs state a size of one cell
     rows = []
-    for number, cells in enumerate(sheet.iter_rows(), start=1):
+    both = zip(values.iter_rows(), formulas.iter_rows(), strict=True)
+    for number, (cells, as_typed) in enumerate(both, start=1):
         if number > MAX_ROWS:
             raise DtxError(f"{source} has more than the limit of {MAX_ROWS:,} rows.")
         if any(cell.value is not None for cell in cells[MAX_COLUMNS:]):
             limit = f"the limit of {MAX_COLUMNS:,} columns"
             raise DtxError(f"{source}, line {number}: there are more than {limit}.")
+        for cell, typed in zip(cells, as_typed, strict=True):
+            # The type "str" is that of a formula whose saved value is an empty text.
+            if typed.data_type == "f" and cell.value is None and cell.data_type != "str":
+                raise DtxError(
+                    f"{source}: cell {typed.coordinate} of {values.title!r} has a formula with no "
+                    "saved value. Open the workbook in a spreadsheet program, and save it."
+                )
         texts = [_as_text(cell.value, cell.number_format) for cell in cells[:MAX_COLUMNS]]
         if any(map(str.strip, texts)):
             rows.append((number, texts))
