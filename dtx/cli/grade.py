@@ -15,6 +15,7 @@ from dtx.grading.assignment import Assignment, assignment_names, load_assignment
 from dtx.grading.intake.roster import read_roster
 from dtx.grading.intake.submissions import find_submissions
 from dtx.grading.results.class_results import write_results
+from dtx.grading.results.earlier_terms import about_an_earlier_term
 from dtx.grading.results.final import FinalMark
 from dtx.grading.results.gradebook import has_submissions
 from dtx.grading.results.marks import NEEDS_ATTENTION, WAITING
@@ -77,12 +78,13 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def main(options: Namespace) -> int:
-
     _require_sensible(options)
     require_gradable(assignment := load_assignment(Path(), options.assignment))
     if Path("autograded").resolve().is_relative_to(options.submissions.resolve()):
         raise DtxError("nbgrader's autograded/ is written to. Name the submissions themselves.")
     _require_no_mark_by_hand_is_lost(options)
+    if not options.no_gradebook and (earlier := about_an_earlier_term(Path(), assignment)):
+        raise DtxError(earlier)
     everyone = _class_list(options, assignment)
     limits = Limits(options.seconds) if options.seconds else Limits()
     grading = Grading(assignment, everyone.submissions, options.out, limits, not options.unconfined)

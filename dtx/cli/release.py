@@ -7,6 +7,7 @@ from dtx.cli import exits
 from dtx.core.errors import DtxError
 from dtx.grading.assignment import SOURCE, assignment_names, load_assignment
 from dtx.grading.release import release, set_seed, set_variant, stale_files
+from dtx.grading.results.earlier_terms import about_an_earlier_term
 from dtx.grading.variants.source import (
     is_as_generated,
     require_no_edit_is_lost,
@@ -66,6 +67,8 @@ def _release(course: Path, name: str, options: Namespace) -> None:
         )
     if source and options.seed is not None and options.variant is None:
         print("A seed changes only the calculations. For new questions, add --variant K.")
+    if earlier := about_an_earlier_term(course, assignment):
+        print(earlier)
 
 
 def _list_variants(course: Path, name: str) -> None:

@@ -186,9 +186,39 @@ def test_a_draft_in_moodle_is_pointed_out_in_any_language(headings, submitted, d
 
 def test_a_group_is_not_taken_for_a_status():
     blind = "ID,ステータス,グループ,評点,最大評点,変更\n参加者5,済,赤,,20,Y\n参加者6,済,青,,20,Y"
-    assert class_of(moodle("参加者_5", "参加者_6"), blind).unusual_statuses == {}
-    named = JAPANESE.replace("花,済,赤", "花,済,青")
-    assert class_of(moodle("山田 明_5", "佐藤 花_6"), named).unusual_statuses == {}
+    assert list(class_of(moodle("参加者_5", "参加者_6"), blind).statuses) == ["済"]
+    assert class_of(moodle("山田 明_5", "佐藤 花_6"), JAPANESE).statuses == {}
+
+
+@pytest.mark.parametrize(
+    ("status", "due", "extension", "is_settled", "is_remarked"),
+    [
+        ("Abgegeben", "1. März", "", True, False),
+        ("Abgegeben", "5. März", "", False, False),
+        ("Abgegeben", "5. März", '"1 day"', True, True),
+        ("Abgegeben", "2. März", '"1 day"', True, False),
+        ("Abgegeben", "5. März", '"3 days"', True, False),
+        ("Abgegeben - Verlängert bis: Freitag, 5. März 2027, 23:59", "1. März", "", False, False),
+        ("Submitted - Until: Friday, 5 March 2027, 11:59 PM", "1. März", '"1 day"', True, True),
+        ("Submitted - Until: Tuesday, 2 March 2027, 11:59 PM", "1. März", '"1 day"', True, False),
+        ("Submitted - 03/02/2027 23:59", "1. März", '"1 day"', True, True),
+    ],
+)
+def test_a_later_deadline_in_moodle_is_not_passed_over(
+    status, due, extension, is_settled, is_remarked
+):
+    """With overrides, the worksheet has each student's opening, due and cut-off dates."""
+    worksheet = (
+        "ID,Name,Zustand,Beginn,Fällig,Letzte Abgabe,Bewertung,Bestwertung,Abgabe,Bewertet\n"
+        f'Teilnehmer/in5,Ann Ash,"{status}","1. Februar 2027, 00:00","{due} 2027, 23:59",-,,20,'
+        '"4. März 2027, 09:00",-'
+    )
+    terms = f"{TOP}[late]\npercent = 10\n[hw]\ndue = 2027-03-01\n"
+    terms += f"[hw.extensions]\n5 = {extension}" if extension else ""
+    everyone = class_of(moodle("Ann Ash_5"), worksheet, terms)
+    late = everyone.lateness(everyone.submissions[0])
+    assert (not late.problem, bool(late.remark)) == (is_settled, is_remarked)
+    assert "Februar" not in late.problem + late.remark
 
 
 def lateness(file, policy, more="", due="2027-03-27 23:59"):
@@ -263,6 +293,11 @@ def test_a_time_that_is_not_known_is_not_guessed(file, policy, more, percent):
             "is not on the roster",
         ),
         (f'{TOP}[hw]\ndue = 2027-03-02\n[hw.extensions]\n4711 = "1 day"', "could be aa and bb"),
+        (
+            f'{TOP}[hw]\ndue = 2027-03-02\n[hw.extensions]\naa = "1 day"\n"Ann Ash" = "2 days"',
+            "'aa' and 'Ann Ash' are the same, and have different times",
+        ),
+        (f'{TOP}[late]\ngrace = "2 days"\nnothing-after = "1 hour"', "line 4: .*within the grace"),
         ('[hw.whose]\nab = "aa"', "no submission of this download"),
         ("format = 2", "format 1, not 2"),
         ("[hww]", "mean 'hw'"),

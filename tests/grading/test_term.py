@@ -6,6 +6,7 @@ from pathlib import Path
 
 import nbformat
 import pytest
+from generated_class import copy_the_course
 from generated_term import PLATFORMS, Course, dtx, rows_of_the_table, teams_of, through_the_guide
 from lab import TOKEN, expect, find_chromium, running_lab
 from nbformat.v4 import new_markdown_cell
@@ -76,7 +77,7 @@ def test_an_edited_table_is_kept_and_a_private_one_stays_private(course):
     assert {stat.S_IMODE(path.stat().st_mode) for path in (table, kept)} == {0o600}
 
 
-def test_a_draft_is_graded_with_a_warning_that_its_student_does_not_see(course):
+def test_a_draft_is_graded_with_a_note_that_its_student_does_not_see(course):
     statuses = {
         "Ann": "Submitted for grading",
         "Bo": "Submitted for grading - Graded",
@@ -86,12 +87,46 @@ def test_a_draft_is_graded_with_a_warning_that_its_student_does_not_see(course):
     Path("export.csv").write_text("\n".join(["Identifier,Full name,Status,Grade", *rows]))
     folders = [f"{name}_{n}_assignsubmission_file" for n, name in enumerate(statuses)]
     files = {f"{folder}/small.ipynb": course.work() for folder in folders}
-    assert "graded like any other: Participant 2." in grade(files, "--roster", "export.csv")[1]
+    told = grade(files, "--roster", "export.csv")[1]
+    assert "'Submitted for grading' for 2, and 'Draft' for 1 (Participant 2)" in told
     assert [(row["q"], "Draft" in row["note"]) for row in rows_of_the_table()] == [
         *[("10", False)] * 2,
         ("10", True),
     ]
     assert "Draft" not in page(file_name("Participant 2"))
+
+
+def test_a_table_that_would_lose_marks_by_hand_is_kept(course):
+    grade({"ann.ipynb": course.work(), "bob.ipynb": course.work()})
+    for student in ("ann", "bob"):
+        course.mark_by_hand(student, "why", 4)
+    assert "is kept" not in grade()[1] + grade()[1]
+    before = Path("marks/grades.csv").read_bytes()
+    course.mark_by_hand("bob", "why", None)
+    assert "had marks by hand for bob, and this one has none" in grade()[1]
+    assert Path("marks/grades-earlier-1.csv").read_bytes() == before
+    assert "is kept" not in grade()[1]
+
+
+@pytest.mark.parametrize("change", [("--variant", "3"), ("--seed", "2028")])
+def test_marks_by_hand_do_not_pass_to_the_next_term(change, tmp_path, monkeypatch, capsys):
+    copy_the_course(tmp_path, is_light=False)
+    monkeypatch.chdir(tmp_path)
+    Path("class").mkdir()
+    for student in ("ann", "bob"):
+        Path(f"class/{student}.ipynb").write_text("{")
+    command = ("grade", "replicas", "class", "--out", "marks")
+    assert dtx(*command)[0] == 1
+    with Gradebook("sqlite:///gradebook.db") as book:
+        book.find_grade("quorum", "replicas", "replicas", "ann").manual_score = 12.5
+        book.db.commit()
+    assert "by hand" not in dtx("release", "replicas")[1]
+    assert "The gradebook has marks by hand" in dtx("release", "replicas", *change)[1]
+    assert dtx(*command)[0] == 2
+    assert "another variant or seed of replicas, for ann." in capsys.readouterr().err
+    assert dtx(*command, "--no-gradebook")[0] == 1
+    Path("gradebook.db").rename("last-term.db")
+    assert dtx(*command)[0] == dtx(*command)[0] == 1
 
 
 def test_formgrader_is_shown_all_that_was_written_and_runs_none_of_it(course):

@@ -51,6 +51,8 @@ class RosterLayout:
     groups: tuple[int, ...] = ()
     """The columns that may hold a student's group."""
     status: int | None = None
+    due: int | None = None
+    """Each student's own due date."""
     grade: int | None = None
     maximum: int | None = None
     handed_in: int | None = None
@@ -130,6 +132,10 @@ def _moodle(keys: list[str], rows: Cells, plain: RosterLayout) -> RosterLayout |
     handed_in = _headed(keys, ["lastmodifiedsubmission"]) or times[:-1]  # the last is the grade's
     unknown = tuple(n for n in range(2, grade or 0) if n not in plain.ids)
     could_be_status = unknown if has_names or 1 in plain.ids else (1,)
+    # With overrides, the opening date, the due date and the cut-off date follow the status.
+    dates = [n for n in unknown if _has_times(rows, n)]
+    if len(dates) == 3:
+        could_be_status = (dates[0] - 1,)
     status = _headed(keys, _STATUS) or (could_be_status if len(could_be_status) == 1 else ())
     return RosterLayout(
         platform=MOODLE,
@@ -138,6 +144,7 @@ def _moodle(keys: list[str], rows: Cells, plain: RosterLayout) -> RosterLayout |
         in_downloads=0,
         groups=plain.groups or unknown,
         status=status[0] if status else None,
+        due=dates[1] if len(dates) == 3 else None,
         grade=grade,
         maximum=maximum,
         handed_in=handed_in[0] if handed_in else None,

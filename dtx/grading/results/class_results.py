@@ -91,13 +91,8 @@ def write_results(
     if course:
         lines += write_for_the_exchange(course, assignment.name, feedback)
     lines += _about_marks_by_hand(finals, unused)
-    if everyone.unusual_statuses:
-        lines.append(
-            "Warning: the work of these has an unusual status in Moodle, such as that of a draft. "
-            f"It is graded like any other: {some_of(list(everyone.unusual_statuses))}."
-        )
-    if kept := write_table(out, assignment, finals):
-        lines.append(f"Warning: the last table had been edited. It is kept as {kept}.")
+    lines += _about_moodle(everyone, finals)
+    lines += write_table(out, assignment, finals)
     return ClassResults(finals, lines)
 
 
@@ -111,6 +106,21 @@ def _about_marks_by_hand(finals: Sequence[FinalMark], unused: Sequence[str]) -> 
         yield (
             "Warning: the gradebook has marks by hand for submissions that are not in this "
             f"download. They count for nobody: {some_of(unused)}."
+        )
+
+
+def _about_moodle(everyone: ClassList, finals: Sequence[FinalMark]) -> Iterator[str]:
+    counts = [
+        f"{status!r} for {len(members):,}"
+        + (f" ({some_of([member.key for member in members])})" if rank else "")
+        for rank, (status, members) in enumerate(everyone.statuses.items())
+    ]
+    if counts:
+        yield f"Work is graded whatever its status in Moodle, which is {', and '.join(counts)}."
+    if shorter := [f.member.key for f in finals if f.lateness and f.lateness.remark]:
+        yield (
+            "Warning: these have a late penalty, though Moodle may give them longer than "
+            f"{everyone.terms.source} does: {some_of(shorter)}."
         )
 
 

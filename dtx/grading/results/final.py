@@ -48,5 +48,5 @@ class FinalMark:
     @property
     def notes(self) -> list[str]:
         """All that the instructor is told."""
-        notes = [self.obstacle, *self.marks.notes, self.about_lateness, self.member.remark]
-        return list(filter(None, notes))
+        remarks = [self.lateness.remark if self.lateness else "", self.member.remark]
+        return list(filter(None, [self.obstacle, *self.marks.notes, self.about_lateness, *remarks]))

@@ -24,7 +24,7 @@ from dtx.grading.results.formgrader_notebook import formgrader_notebook
 from dtx.grading.results.marks import BY_HAND, CHANGED_SINCE, Marks, file_name
 
 FORMAT = 1
-_RECORD = ".dtx-marked.json"
+RECORD = ".dtx-marked.json"
 
 
 class CourseGradebook:
@@ -79,8 +79,8 @@ class CourseGradebook:
         old, new = file_name(old), file_name(new)
         if old not in entries or new in entries:
             return
-        if (record := self._autograded / old / name / _RECORD).is_file():
-            replace_bytes(self._autograded / new / name / _RECORD, read_bytes(record))
+        if (record := self._autograded / old / name / RECORD).is_file():
+            replace_bytes(self._autograded / new / name / RECORD, read_bytes(record))
         entries[old].student = book.update_or_create_student(new)
         book.db.commit()
 
@@ -128,7 +128,7 @@ class CourseGradebook:
         """The gradebook does not say which attempt a mark was meant for, so we keep that."""
         if marks.submission.is_absent and not marks.by_hand:
             return
-        plan, path = marks.submission.plan, self._folder(marks) / _RECORD
+        plan, path = marks.submission.plan, self._folder(marks) / RECORD
         own = [cell.source for cell in (plan.cells if plan else ()) if cell.is_own]
         own += marks.submission.written.texts
         work = hashlib.sha256(json.dumps(own).encode()).hexdigest()
@@ -143,9 +143,9 @@ class CourseGradebook:
             else [score, last_seen]
             for question, score in marks.by_hand.items()
         }
-        replace_text(
-            path, json.dumps({"format": FORMAT, "work": work, "by_hand": by_hand}, sort_keys=True)
-        )
+        record = {"format": FORMAT, "work": work, "by_hand": by_hand}
+        record |= {"variant": self._assignment.variant, "seed": self._assignment.seed}
+        replace_text(path, json.dumps(record, sort_keys=True))
         if by_hand:
             marks.for_the_instructor.append(
                 f"{BY_HAND}: {listed(q for q in marks.points if q in by_hand)}."

@@ -5,12 +5,12 @@ import hashlib
 import io
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from itertools import count
 from pathlib import Path
 
-from dtx.core.errors import DtxError
+from dtx.core.errors import DtxError, some_of
 from dtx.formats.text.files import read_bytes, read_text, replace_bytes, replace_text
 from dtx.grading.assignment import Assignment
 from dtx.grading.results.final import FinalMark
@@ -23,15 +23,15 @@ _CHECKSUM = ".ledger/table.sha256"
 Column = tuple[str, Callable[[FinalMark], object]]
 
 
-def write_table(out: Path, assignment: Assignment, rows: Sequence[FinalMark]) -> Path | None:
-    """Write the table. If someone had edited the last one, keep that, and return its path."""
+def write_table(out: Path, assignment: Assignment, rows: Sequence[FinalMark]) -> list[str]:
+    """Write the table. If something of the last one would be lost, keep that, and say so."""
     columns = _columns(assignment, rows)
     lines = [[value(row) for _, value in columns] for row in rows]
-    kept = _kept_if_edited(out)
+    warnings = list(_keep_the_last_table(out, rows))
     (out / _CHECKSUM).unlink(missing_ok=True)  # in case we are stopped before the new one
     write_csv(out / TABLE, [[heading for heading, _ in columns], *lines])
     replace_text(out / _CHECKSUM, _checksum(out / TABLE))
-    return kept
+    return warnings
 
 
 def write_csv(path: Path, rows: Iterable[Iterable[object]]) -> None:
@@ -52,14 +52,20 @@ def has_marks_by_hand(out: Path) -> bool:
 def students_by_submission(out: Path) -> dict[str, set[str]]:
     """Return whose each submission is in the table that is there now, if that can be read."""
     students = defaultdict(set)
+    for student, submission, _ in _last_rows(out):
+        students[submission].add(student)
+    return students
+
+
+def _last_rows(out: Path) -> Iterator[tuple[str, str, str]]:
+    """Yield the student, the submission and the note of each row of the table that is there now."""
     with suppress(DtxError, csv.Error, KeyError):
         for row in csv.DictReader(io.StringIO(read_text(out / TABLE))):
-            student, name = (
+            student, submission, note = (
                 re.sub(r"^'(?=\s*[=+@-])", "", text or "")
-                for text in (row["student"], row.get("submission"))
+                for text in (row["student"], row.get("submission"), row.get("note"))
             )
-            students[name or student].add(student)
-    return students
+            yield student, submission or student, note
 
 
 def _columns(assignment: Assignment, rows: Sequence[FinalMark]) -> list[Column]:
@@ -98,11 +104,26 @@ def _cell(value: object) -> str:
     return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
 
 
-def _kept_if_edited(out: Path) -> Path | None:
+def _keep_the_last_table(out: Path, rows: Sequence[FinalMark]) -> Iterator[str]:
     table, checksum = out / TABLE, out / _CHECKSUM
-    if not (table.is_file() and checksum.is_file()) or checksum.read_text() == _checksum(table):
-        return None
-    names = (out / f"grades-as-edited-{number}.csv" for number in count(1))
+    marked = {name for r in rows if r.marks.by_hand for name in (r.member.key, r.marks.student)}
+    unmarked = [
+        student
+        for student, submission, note in _last_rows(out)
+        if BY_HAND in note and marked.isdisjoint([student, submission])
+    ]
+    if table.is_file() and checksum.is_file() and checksum.read_text() != _checksum(table):
+        kept = _copy_of(table, "grades-as-edited")
+        yield f"Warning: the last table had been edited. It is kept as {kept}."
+    elif unmarked:
+        yield (
+            f"Warning: the last table had marks by hand for {some_of(unmarked)}, and this one has "
+            f"none. It is kept as {_copy_of(table, 'grades-earlier')}."
+        )
+
+
+def _copy_of(table: Path, stem: str) -> Path:
+    names = (table.with_name(f"{stem}-{number}.csv") for number in count(1))
     kept = next(path for path in names if not path.exists())
     replace_bytes(kept, read_bytes(table), like=table)
     return kept

@@ -1,19 +1,19 @@
 """Applies an assignment's terms to a class: whose work is whose, and how late it is."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from datetime import datetime
 
 from dtx.core.errors import DtxError, listed, suggestion
-from dtx.grading.intake.drafts import unusual_statuses
 from dtx.grading.intake.exports import CANVAS, MOODLE
 from dtx.grading.intake.groups import groups_on, read_groups
 from dtx.grading.intake.matching import RosterIndex
 from dtx.grading.intake.members import Member, members_of, without_a_roster
+from dtx.grading.intake.moodle_worksheet import deadline_after, members_by_status
 from dtx.grading.intake.names import id_key, name_key, name_keys
 from dtx.grading.intake.roster import ClassRoster, Enrolled
 from dtx.grading.intake.submissions import Submission
-from dtx.grading.intake.times import mentions_a_time, time_in
+from dtx.grading.intake.times import time_in
 from dtx.grading.term.lateness import (
     MINUTE,
     NO_LIMIT,
@@ -40,11 +40,12 @@ class ClassList:
         self._index = RosterIndex(roster) if roster else None
         self._group_members: Mapping[str, Sequence[Enrolled]] = {}
         self.members = self._members(submissions)
-        self.unusual_statuses = unusual_statuses(self.members, roster.layout) if roster else {}
+        self.statuses = members_by_status(self.members, roster.layout) if roster else {}
+        for status in list(self.statuses)[1:]:
+            for member in self.statuses[status]:
+                member.remark = f"{member.remark} Its status in Moodle is {status!r}.".lstrip()
         self._sharing: dict[str, list[Member]] = defaultdict(list)
         for member in self.members:
-            if status := self.unusual_statuses.get(member.key):
-                member.remark = f"{member.remark} Its status in Moodle is {status!r}.".lstrip()
             self._sharing[member.submission.student].append(member)
         self._extensions = self._by_submission(terms.extensions, "extensions")
         self._handed_in = self._by_submission(terms.handed_in, "handed-in")
@@ -71,8 +72,13 @@ class ClassList:
             lateness = Lateness(due)
         else:
             lateness = self._without_a_time(submission, due)
-        if lateness.percent and label not in self._extensions:
-            lateness = lateness._replace(problem=self._extension_in_moodle(submission))
+        if lateness.percent and (later := self._later_in_moodle(submission, due)):
+            if label in self._extensions:  # Moodle's may be there only to let late work in
+                remark = f"Moodle says {later!r}, but the extension in {terms.source} counts."
+                lateness = lateness._replace(remark=remark)
+            else:
+                problem = f"Moodle says {later!r}. Give that extension in {terms.source} too."
+                lateness = lateness._replace(problem=problem)
         if due != terms.due:
             until = "with no limit" if due == NO_LIMIT else f"until {time_text(due)}"
             return lateness._replace(told=f"There is an extension {until}. {lateness.told}".strip())
@@ -116,14 +122,13 @@ class ClassList:
             return []
         return [m.enrolled.cells[column] for m in self.sharing(submission) if m.enrolled]
 
-    def _extension_in_moodle(self, submission: Submission) -> str:
-        """A status has a time in it only if there is an extension."""
-        grade = self.roster.layout.grade if self.roster else None
+    def _later_in_moodle(self, submission: Submission, due: datetime) -> str:
+        if self.roster is None:
+            return ""
         students = filter(None, (member.enrolled for member in self.sharing(submission)))
-        before_the_grade = (cell for student in students for cell in student.cells[: grade or 0])
-        if status := next(filter(mentions_a_time, before_the_grade), ""):
-            return f"Moodle says {status!r}. Give that extension in {self.terms.source} too."
-        return ""
+        return next(
+            filter(None, (deadline_after(due, s, self.roster.layout) for s in students)), ""
+        )
 
     def _members(self, submissions: Sequence[Submission]) -> list[Member]:
         roster, terms = self.roster, self.terms
@@ -165,27 +170,34 @@ class ClassList:
     def _by_submission(self, times: Mapping[str, datetime], table: str) -> dict[str, datetime]:
         """A group shares its mark, and so the latest time that any member has."""
         latest: dict[str, datetime] = {}
+        first_names: dict[tuple[str, ...], str] = {}
         for name, time in times.items():
-            for label in self._submissions_of(name, table):
+            members = self._members_called(name, table)
+            first = first_names.setdefault(tuple(member.key for member in members), name)
+            if times[first] != time:
+                raise DtxError(
+                    f"{self.terms.source}: under {table}, {first!r} and {name!r} are the same, "
+                    "and have different times. Keep one."
+                )
+            for label in (member.submission.student for member in members):
                 latest[label] = max(time, latest.get(label, time))
         return latest
 
-    def _submissions_of(self, name: str, table: str) -> Iterator[str]:
+    def _members_called(self, name: str, table: str) -> list[Member]:
         keyed = [member for member in self.members if member.key == name]
         if keyed or name in self._sharing:
-            yield keyed[0].submission.student if keyed else name
-        elif self.roster:
+            return keyed[:1] or self._sharing[name]
+        if self.roster:
             students = self._students(name, table)
-            yield from (m.submission.student for m in self.members if m.enrolled in students)
-        else:
-            found = [s.student for s in self.submissions if name_key(name) in _names_of(s)]
-            if len(found) != 1:
-                fault = "fits several submissions" if found else "fits no submission"
-                raise DtxError(
-                    f"{self.terms.source}: under {table}, {name!r} {fault}."
-                    f"{suggestion(name, self._sharing)} With --roster, it may be anyone on that."
-                )
-            yield found[0]
+            return [member for member in self.members if member.enrolled in students]
+        found = [s for s in self.submissions if name_key(name) in _names_of(s)]
+        if len(found) != 1:
+            fault = "fits several submissions" if found else "fits no submission"
+            raise DtxError(
+                f"{self.terms.source}: under {table}, {name!r} {fault}."
+                f"{suggestion(name, self._sharing)} With --roster, it may be anyone on that."
+            )
+        return self.sharing(found[0])
 
 
 def canvas_users(roster: ClassRoster | None, terms: Terms) -> dict[str, frozenset[str]]:

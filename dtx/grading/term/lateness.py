@@ -54,6 +54,8 @@ class Lateness(NamedTuple):
     """The reason for a penalty, or for having none, in words for the student."""
     problem: str = ""
     """Why the penalty cannot be known."""
+    remark: str = ""
+    """Why the instructor may want to check the penalty."""
 
     def penalty(self, mark: float, maximum: float) -> float:
         """Return the marks that are taken off. They never make a mark negative."""

@@ -101,14 +101,13 @@ class _TermReader:
             _require_a_table(table, "late")
         keyed = self.keyed(table, _POLICY_KEYS, name)
         once, daily, hourly = (self.value(keyed, key, _percent, name) or 0 for key in _PERCENTS)
-        return LatePolicy(
-            once,
-            daily,
-            hourly,
-            self.value(keyed, "of", _whole, name) != "mark",
-            self.value(keyed, "grace", _duration, name) or timedelta(),
-            self.value(keyed, "nothing-after", _duration, name),
-        )
+        is_of_the_maximum = self.value(keyed, "of", _whole, name) != "mark"
+        grace = self.value(keyed, "grace", _duration, name) or timedelta()
+        nothing_after = self.value(keyed, "nothing-after", _duration, name)
+        with self.at("nothing-after", name):
+            if nothing_after is not None and nothing_after < grace:
+                raise DtxError("This ends within the grace. Both count from the due date.")
+        return LatePolicy(once, daily, hourly, is_of_the_maximum, grace, nothing_after)
 
     def terms(self, table: Any, name: str, common: Terms) -> Terms:
         with self.at(name):
