@@ -73,11 +73,12 @@ class ClassList:
         else:
             lateness = self._without_a_time(submission, due)
         if lateness.percent and (later := self._later_in_moodle(submission, due)):
+            says = f"Of their deadline, Moodle says {later!r}"
             if label in self._extensions:  # Moodle's may be there only to let late work in
-                remark = f"Moodle says {later!r}, but the extension in {terms.source} counts."
+                remark = f"{says}, but the extension in {terms.source} counts."
                 lateness = lateness._replace(remark=remark)
             else:
-                problem = f"Moodle says {later!r}. Give that extension in {terms.source} too."
+                problem = f"{says}. Give that extension in {terms.source} too."
                 lateness = lateness._replace(problem=problem)
         if due != terms.due:
             until = "with no limit" if due == NO_LIMIT else f"until {time_text(due)}"
