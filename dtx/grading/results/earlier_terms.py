@@ -15,7 +15,7 @@ from sqlalchemy.exc import SQLAlchemyError
 from dtx.core.errors import some_of
 from dtx.grading.assignment import Assignment
 from dtx.grading.release import course_directory, open_gradebook
-from dtx.grading.results.gradebook import RECORD, has_submissions
+from dtx.grading.results.gradebook import RECORD, has_submissions, is_by_hand
 from dtx.grading.results.marks import file_name
 
 
@@ -48,7 +48,7 @@ def _marked_in_an_earlier_term(course: Path, assignment: Assignment) -> list[str
 
 def _has_entries_by_hand(entry: Any) -> bool:
     return any(
-        any(grade.manual_score is not None or grade.extra_credit for grade in notebook.grades)
+        any(map(is_by_hand, notebook.grades))
         or any(comment.manual_comment for comment in notebook.comments)
         for notebook in entry.notebooks
     )

@@ -47,8 +47,7 @@ class CourseGradebook:
             grade.auto_score = marks.automatic.get(grade.name, None if grade.max_score else 0)
             score = grade.auto_score if grade.manual_score is None else grade.manual_score
             grade.needs_manual_grade = score is None
-            is_by_hand = grade.manual_score is not None or grade.extra_credit
-            if is_by_hand and score is not None and grade.name in marks.points:
+            if is_by_hand(grade) and score is not None and grade.name in marks.points:
                 marks.by_hand[grade.name] = score + (grade.extra_credit or 0)
             if not 0 <= (grade.manual_score or 0) <= grade.max_score:
                 marks.automatic = {
@@ -91,11 +90,7 @@ class CourseGradebook:
             entry.student.id
             for entry in self._gradebook.assignment_submissions(self._assignment.name)
             if entry.student.id not in ours
-            and any(
-                grade.manual_score is not None or grade.extra_credit
-                for notebook in entry.notebooks
-                for grade in notebook.grades
-            )
+            and any(is_by_hand(grade) for notebook in entry.notebooks for grade in notebook.grades)
         )
 
     def show_to_formgrader(self, marks: Marks, shown: Mapping[str, str]) -> None:
@@ -155,6 +150,11 @@ class CourseGradebook:
 
     def _folder(self, marks: Marks) -> Path:
         return self._autograded / file_name(marks.student) / self._assignment.name
+
+
+def is_by_hand(grade: Any) -> bool:
+    """Whether a person has given one of nbgrader's grades a score or extra credit."""
+    return grade.manual_score is not None or bool(grade.extra_credit)
 
 
 def has_submissions(course: Path, assignment: str) -> bool:
