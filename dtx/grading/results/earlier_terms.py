@@ -15,7 +15,7 @@ from sqlalchemy.exc import SQLAlchemyError
 from dtx.core.errors import some_of
 from dtx.grading.assignment import Assignment
 from dtx.grading.release import course_directory, open_gradebook
-from dtx.grading.results.gradebook import RECORD, has_submissions, is_by_hand
+from dtx.grading.results.gradebook import RECORD, has_a_gradebook, is_by_hand
 from dtx.grading.results.marks import file_name
 
 
@@ -34,14 +34,15 @@ def about_an_earlier_term(course: Path, assignment: Assignment) -> str:
 def _marked_in_an_earlier_term(course: Path, assignment: Assignment) -> list[str]:
     name, directory = assignment.name, course_directory(course)
     autograded = Path(directory.root, directory.autograded_directory)
-    if has_submissions(course, name):
+    if has_a_gradebook(directory):
         # Whatever is wrong with the gradebook is told when the marks are entered.
         with suppress(SQLAlchemyError, InvalidEntry), open_gradebook(directory) as book:
-            entries = filter(_has_entries_by_hand, book.assignment_submissions(name))
+            entries = {entry.student.id: entry for entry in book.assignment_submissions(name)}
             return sorted(
                 student
-                for student in (entry.student.id for entry in entries)
+                for student, entry in entries.items()
                 if _is_of_another_term(autograded / file_name(student) / name / RECORD, assignment)
+                and _has_entries_by_hand(entry)
             )
     return []
 

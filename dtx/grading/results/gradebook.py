@@ -157,11 +157,16 @@ def is_by_hand(grade: Any) -> bool:
     return grade.manual_score is not None or bool(grade.extra_credit)
 
 
+def has_a_gradebook(directory: Any) -> bool:
+    """Whether there is one to open. Opening a file that is missing would create it."""
+    url = make_url(directory.db_url)
+    return url.get_backend_name() != "sqlite" or Path(url.database or "").is_file()
+
+
 def has_submissions(course: Path, assignment: str) -> bool:
     """Whether the course has a gradebook, and that has work for an assignment."""
     directory = course_directory(course)
-    url = make_url(directory.db_url)
-    if url.get_backend_name() == "sqlite" and not Path(url.database or "").is_file():
+    if not has_a_gradebook(directory):
         return False
     with suppress(SQLAlchemyError, InvalidEntry), open_gradebook(directory) as book:
         return bool(book.assignment_submissions(assignment))
